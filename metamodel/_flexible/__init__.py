@@ -1,0 +1,1 @@
+"""Splines, radial basis functions, kriging and foreign regressors."""

@@ -1,0 +1,1 @@
+"""Screening many factors, and selecting the best of several systems."""
