@@ -1,0 +1,177 @@
+"""The three kinds of factor, and their coding to the range −1 to +1."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from doe._messages import did_you_mean, whole_number
+
+# I is left out because it stands for the identity in a defining relation.
+LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
+
+
+def _check_limits(low: Any, high: Any) -> None:
+    for name, value in (("low", low), ("high", high)):
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    if low > high:
+        raise ValueError(f"low ({low}) is above high ({high}). Swap them.")
+    if low == high:
+        raise ValueError(f"low and high are both {low}. Widen the range, or make it a constant of the model.")
+
+
+def _to_coded(values: NDArray, low: float, high: float) -> NDArray:
+    return (values - (low + high) / 2) / ((high - low) / 2)
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A factor that takes any value from `low` to `high`, evenly spaced in its logarithm if `log` is set."""
+
+    low: float
+    high: float
+    log: bool = False
+    _: KW_ONLY
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        _check_limits(self.low, self.high)
+        if self.log and self.low <= 0:
+            raise ValueError(f"A log scale needs low above 0, not {self.low}. Raise low or drop log.")
+
+    @property
+    def count(self) -> float:
+        """The number of values that the factor can take."""
+        return math.inf
+
+    def encode(self, values: ArrayLike) -> NDArray:
+        """Turn natural values into coded ones."""
+        natural = np.asarray(values, dtype=float)
+        if not self.log:
+            return _to_coded(natural, self.low, self.high)
+        if (natural <= 0).any():
+            raise ValueError(f"A factor on a log scale cannot be {natural.min()}. Use values above 0 or drop log.")
+        return _to_coded(np.log(natural), math.log(self.low), math.log(self.high))
+
+    def decode(self, coded: ArrayLike) -> NDArray:
+        """Turn coded values into natural ones."""
+        share = (np.asarray(coded, dtype=float) + 1) / 2
+        if self.log:
+            natural = float(self.low) ** (1 - share) * float(self.high) ** share
+        else:
+            natural = self.low * (1 - share) + self.high * share
+        # Rounding error must not carry a value across a hard limit.
+        return np.where((share >= 0) & (share <= 1), np.clip(natural, self.low, self.high), natural)
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A factor that takes the whole numbers from `low` to `high`."""
+
+    low: int
+    high: int
+    _: KW_ONLY
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        _check_limits(self.low, self.high)
+        for name in ("low", "high"):
+            value = getattr(self, name)
+            if value != int(value):
+                raise ValueError(f"{name} of an integer factor must be a whole number, not {value}.")
+            object.__setattr__(self, name, int(value))
+
+    @property
+    def count(self) -> int:
+        """The number of values that the factor can take."""
+        return self.high - self.low + 1
+
+    def encode(self, values: ArrayLike) -> NDArray:
+        """Turn natural values into coded ones."""
+        return _to_coded(np.asarray(values, dtype=float), self.low, self.high)
+
+    def decode(self, coded: ArrayLike) -> NDArray:
+        """Turn coded values into the nearest whole numbers. Ties go outwards, which keeps designs symmetric."""
+        coded = np.asarray(coded, dtype=float)
+        exact = self.low + (coded + 1) / 2 * (self.high - self.low)
+        return np.where(coded > 0, np.floor(exact + 0.5 + 1e-9), np.ceil(exact - 0.5 - 1e-9)).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """A factor that takes one of several unordered levels. The first is coded −1 and the last +1."""
+
+    levels: Sequence[Any]
+    _: KW_ONLY
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.levels, str | set | frozenset) or not isinstance(self.levels, Iterable):
+            raise ValueError(f"levels must be a list such as ['fifo', 'lifo'], not {self.levels!r}.")
+        levels = tuple(level.item() if isinstance(level, np.generic) else level for level in self.levels)
+        for level in levels:
+            if not isinstance(level, str | int | float) or level != level:
+                raise ValueError(f"A level must be text or a number, not {level!r}. Give it a name.")
+        if len(set(levels)) < max(len(levels), 2):
+            raise ValueError(f"levels must hold two or more values, each once, not {list(levels)!r}.")
+        object.__setattr__(self, "levels", levels)
+
+    @property
+    def count(self) -> int:
+        """The number of values that the factor can take."""
+        return len(self.levels)
+
+    def positions(self, values: ArrayLike) -> NDArray:
+        """Return the place of each value among the levels, counted from 0."""
+        place = {level: index for index, level in enumerate(self.levels)}
+        try:
+            return np.array([place[value] for value in np.asarray(values, dtype=object).ravel()], dtype=np.int64)
+        except KeyError as error:
+            raise ValueError(f"{error.args[0]!r} is not a level. {did_you_mean(error.args[0], self.levels)}") from None
+
+    def encode(self, values: ArrayLike) -> NDArray:
+        """Turn levels into coded values."""
+        return _to_coded(self.positions(values), 0, self.count - 1)
+
+    def decode(self, coded: ArrayLike) -> NDArray:
+        """Turn coded values into the nearest levels."""
+        return np.array(self.levels, dtype=object)[Integer(0, self.count - 1).decode(coded)]
+
+
+Factor: TypeAlias = Continuous | Integer | Categorical
+Factors: TypeAlias = Mapping[str, Factor | tuple[float, float]] | int
+
+
+def as_factors(factors: Factors) -> dict[str, Factor]:
+    """Check any accepted way of writing factors, and return a mapping from name to factor.
+
+    A count gives coded factors A, B, C, … without I; after Z come A2, B2, ….
+    """
+    if isinstance(factors, Integral):
+        count = whole_number("The number of factors", factors, least=1)
+        rounds = (divmod(index, len(LETTERS)) for index in range(count))
+        return {LETTERS[place] + (str(lap + 1) if lap else ""): Continuous(-1, 1) for lap, place in rounds}
+    if not isinstance(factors, Mapping) or not factors:
+        raise ValueError(f"factors must be a count or a mapping such as {{'speed': (1, 3)}}, not {factors!r}.")
+    return {name: _as_factor(name, factor) for name, factor in factors.items()}
+
+
+def _as_factor(name: Any, factor: Any) -> Factor:
+    if not isinstance(name, str) or not name:
+        raise ValueError(f"A factor's name must be text, not {name!r}.")
+    if isinstance(factor, Continuous | Integer | Categorical):
+        return factor
+    if not isinstance(factor, tuple | list) or len(factor) != 2 or any(isinstance(end, str) for end in factor):
+        raise ValueError(
+            f"Factor {name!r} is {factor!r}. "
+            "Give a (low, high) pair, doe.Integer(low, high) or doe.Categorical(levels)."
+        )
+    try:
+        return Continuous(*factor)
+    except ValueError as error:
+        raise ValueError(f"Factor {name!r}: {error}") from None

@@ -1,0 +1,48 @@
+"""Wording, option checks and number formats that every package shares."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+
+class StudyWarning(UserWarning):
+    """A result was produced, but something limits how far it can be trusted."""
+
+
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    """Return a sentence that offers the known name nearest to `name`, or else lists the choices."""
+    choices = {str(choice).casefold(): str(choice) for choice in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), choices, n=1)
+    if nearest:
+        return f"Did you mean {choices[nearest[0]]!r}?"
+    shown = ", ".join(repr(choice) for choice in list(choices.values())[:30])
+    return f"Choose from {shown}{', …' if len(choices) > 30 else ''}." if choices else "There is none to choose from."
+
+
+def format_estimate(value: float, half_width: float) -> str:
+    """Write `value` to the second digit of its interval's half-width, or to six digits if it is exact."""
+    if math.isnan(value):
+        return "–"
+    if not math.isfinite(value + half_width) or half_width <= 1e-9 * abs(value):
+        return f"{value:.6g}"
+    decimals = 1 - math.floor(math.log10(half_width))
+    rounded = round(value, decimals) + 0.0
+    if -6 <= decimals <= 8 or rounded == 0:
+        return f"{rounded:.{max(decimals, 0) if decimals <= 8 else 0}f}"
+    return f"{rounded:.{max(math.floor(math.log10(abs(rounded))) + decimals, 0)}e}"
+
+
+def format_setting(setting: Mapping[str, Any]) -> str:
+    """Write factor values as ``speed = 2.1, rule = fifo``."""
+    return ", ".join(
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}" for name, value in setting.items()
+    )
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    """Return an option as an int, or say why it is none."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,91 @@
+"""Terms of a polynomial model, and their names."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from doe._factors import Categorical, Factors, as_factors
+from doe._messages import did_you_mean
+
+NAMED_MODELS = ("linear", "interactions", "quadratic")
+
+
+@dataclass(frozen=True)
+class Term:
+    """A product of powers of factors, such as ``x^2:z``. The empty product is the intercept."""
+
+    powers: tuple[tuple[str, int], ...]
+
+    @property
+    def degree(self) -> int:
+        """The sum of the powers."""
+        return sum(power for _, power in self.powers)
+
+    def label(self, names: Sequence[str]) -> str:
+        """Name the term among the factors `names`. A name that could be misread stands in backticks."""
+        if self.degree == 1:
+            name = self.powers[0][0]
+            others = [other for other in names if other != name]
+            return f"`{name}`" if name == "Intercept" or any(_readings(name, others)) else name
+        parts = (
+            (f"`{name}`" if re.search("[:^]", name) else name) + (f"^{power}" if power > 1 else "")
+            for name, power in self.powers
+        )
+        return ":".join(parts) or "Intercept"
+
+
+def model_terms(factors: Factors, model: str | Sequence[str]) -> list[Term]:
+    """List the terms of a model, without the intercept.
+
+    `model` is ``"linear"``, ``"interactions"``, ``"quadratic"`` or a list such as ``["x", "x^2", "x:z"]``.
+    ``"quadratic"`` has no square for a factor that is categorical or has only two values.
+    """
+    known = as_factors(factors)
+    names = list(known)
+    if isinstance(model, str):
+        if model not in NAMED_MODELS:
+            raise ValueError(f"Unknown model {model!r}. {did_you_mean(model, NAMED_MODELS)}")
+        terms = [Term(((name, 1),)) for name in names]
+        if model != "linear":
+            terms += [Term(((first, 1), (second, 1))) for first, second in combinations(names, 2)]
+        if model == "quadratic":
+            terms += [Term(((n, 2),)) for n, f in known.items() if f.count > 2 and not isinstance(f, Categorical)]
+        return terms
+    if not isinstance(model, Sequence) or not model or not all(isinstance(text, str) for text in model):
+        raise ValueError(f"model must be a name or a list of terms such as ['x', 'x^2', 'x:z'], not {model!r}.")
+    terms = []
+    for text in model:
+        term = _parse(text, names)
+        if term in terms:
+            raise ValueError(f"The term {text!r} stands in the model twice. Remove one.")
+        if any(power > 1 and isinstance(known[name], Categorical) for name, power in term.powers):
+            raise ValueError(f"The term {text!r} raises a categorical factor to a power. Remove it.")
+        terms.append(term)
+    return terms
+
+
+def _parse(text: str, names: Sequence[str]) -> Term:
+    readings = list(_readings(text, names))
+    if not readings:
+        unknown = next((part for part in re.split(r"\^\d+:?|:", text) if part and part not in names), text)
+        raise ValueError(
+            f"The term {text!r} is not a product of factors such as 'x', 'x^2' or 'x:z'. {did_you_mean(unknown, names)}"
+        )
+    powers: Counter[str] = Counter()
+    for name, power in max(readings, key=lambda reading: (sum(p for _, p in reading), len(reading))):
+        powers[name] += power
+    return Term(tuple((name, powers[name]) for name in names if name in powers))
+
+
+def _readings(text: str, names: Sequence[str]) -> Iterator[list[tuple[str, int]]]:
+    """Yield each way to read `text` as a product. Names may themselves hold colons and carets."""
+    for name in names:
+        for spelling in (name, f"`{name}`"):
+            if not text.startswith(spelling):
+                continue
+            tail = re.fullmatch(r"(?:\^([1-9]\d?))?(?::(.+))?", text[len(spelling) :], flags=re.DOTALL)
+            if tail:
+                for rest in _readings(tail[2], names) if tail[2] else [[]]:
+                    yield [(name, int(tail[1] or 1)), *rest]
