@@ -1,0 +1,46 @@
+"""Seeds for runs, and named streams within a run."""
+
+import hashlib
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BITS = 31
+_MASK = np.uint64(2**_BITS - 1)
+
+
+def run_seeds(rng: int | np.random.Generator | None, points: int, replications: int, *, common: bool) -> NDArray:
+    """Return points × replications seeds below 2³¹, equal only where common random numbers ask for it.
+
+    The replication fills a counter from its low end and the point from its high end, and a keyed one-to-one
+    scramble turns the counter into the seed. So seeds never collide, and adding points or replications leaves the
+    earlier ones unchanged.
+    """
+    if (points - 1).bit_length() + (replications - 1).bit_length() > _BITS:
+        raise ValueError(f"{points:,} points × {replications:,} replications are too many runs. Ask for fewer.")
+    place = np.arange(points, dtype=np.uint64) * np.uint64(not common)
+    mirrored = np.zeros(points, dtype=np.uint64)
+    for bit in range((points - 1).bit_length()):
+        mirrored |= (place >> bit & 1) << (_BITS - 1 - bit)
+    seeds = mirrored[:, None] | np.arange(replications, dtype=np.uint64)
+    for key in np.random.default_rng(rng).integers(2**_BITS, size=3, dtype=np.uint64):
+        seeds = ((seeds ^ key) * np.uint64(0x2C1B3C6D)) & _MASK
+        seeds ^= seeds >> 15
+    return seeds.astype(np.int64)
+
+
+class Streams(dict[str, np.random.Generator]):
+    """Independent generators that spring up when first named, as in ``streams["arrivals"]``."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        self._seed = seed
+
+    def __missing__(self, name: str) -> np.random.Generator:
+        key = int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:16])
+        self[name] = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(key,)))
+        return self[name]
+
+
+RANDOM_ARGUMENTS: dict[str, Callable[[int], object]] = {"rng": np.random.default_rng, "seed": int, "streams": Streams}
