@@ -1,6 +1,7 @@
 """Factors, designs and their confounding."""
 
 from doe._composite import central_composite
+from doe._constraints import Constraint
 from doe._design import Design
 from doe._factorial import fractional_factorial, full_factorial
 from doe._factors import Categorical, Continuous, Factor, Factors, Integer, as_factors
@@ -10,6 +11,7 @@ from doe._terms import Term, model_terms
 
 __all__ = [
     "Categorical",
+    "Constraint",
     "Continuous",
     "Design",
     "Factor",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from doe import _aliasing
 from doe._factors import Categorical, Continuous, Factor, Factors, as_factors
@@ -25,10 +25,26 @@ def check_size(runs: int, cure: str) -> None:
 class Design:
     """The runs of an experiment. Get one from a design function, `from_table` or `from_coded`."""
 
-    def __init__(self, factors: Mapping[str, Factor], table: pd.DataFrame, name: str) -> None:
+    def __init__(
+        self,
+        factors: Mapping[str, Factor],
+        table: Mapping[str, ArrayLike],
+        name: str,
+        *,
+        blocks: NDArray | None = None,
+        reason: str = "",
+        warnings: Sequence[str] = (),
+    ) -> None:
         self._factors = dict(factors)
-        self._table = table[list(factors)].reset_index(drop=True)
-        self._name = name
+        # Plain arrays, because optimisers build hundreds of small designs and a DataFrame is slow to make.
+        self._columns = {key: np.array(table[key]) for key in factors}
+        self._name, self._blocks, self._reason, self._warnings = name, blocks, reason, tuple(warnings)
+
+    def _with(self, rows: NDArray | slice = slice(None), **changes: Any) -> "Design":
+        """Return a copy with only these rows, and with some of the constructor's arguments changed."""
+        blocks = None if self._blocks is None else self._blocks[rows]
+        kept = {"name": self._name, "blocks": blocks, "reason": self._reason, "warnings": self._warnings}
+        return Design(self._factors, {key: column[rows] for key, column in self._columns.items()}, **kept | changes)
 
     @classmethod
     def from_coded(cls, coded: ArrayLike, factors: Factors, *, name: str = "Design") -> "Design":
@@ -38,10 +54,12 @@ class Design:
         if matrix.ndim != 2 or matrix.shape[1] != len(known) or not len(matrix) or not np.isfinite(matrix).all():
             raise ValueError(f"coded must hold finite numbers in {len(known)} columns; its shape is {matrix.shape}.")
         columns = {key: factor.decode(column) for (key, factor), column in zip(known.items(), matrix.T, strict=True)}
-        return cls(known, pd.DataFrame(columns), name)
+        return cls(known, columns, name)
 
     @classmethod
-    def from_table(cls, frame: Any, factors: Factors | Sequence[str] | None = None) -> "Design":
+    def from_table(
+        cls, frame: Any, factors: Factors | Sequence[str] | None = None, *, block: str | None = None
+    ) -> "Design":
         """Take runs made elsewhere: a table in natural units, or a matrix, whose columns become A, B, C, ….
 
         `factors` may name the columns to use, or give their kinds and limits too. Without limits, a number column
@@ -54,7 +72,7 @@ class Design:
             names = factors if isinstance(factors, Mapping | Sequence) else as_factors(table.shape[1])
             table = table.set_axis(list(names), axis=1)
         if factors is None:
-            factors = list(table.columns)
+            factors = [name for name in table.columns if name != block]
         if isinstance(factors, str):
             factors = [factors]
         wanted = list(factors if isinstance(factors, Sequence) else as_factors(factors))
@@ -62,7 +80,11 @@ class Design:
             _check_column(table, name)
         if isinstance(factors, Sequence):
             factors = {name: _observed_factor(name, table[name]) for name in factors}
-        design = cls(as_factors(factors), table, "Design")
+        blocks = None
+        if block is not None:
+            _check_column(table, block)
+            blocks = pd.factorize(table[block], sort=True)[0] + 1
+        design = cls(as_factors(factors), table, "Design", blocks=blocks)
         design._matrix  # noqa: B018 - encoding now reports a bad value at once
         return design
 
@@ -79,7 +101,27 @@ class Design:
     @property
     def table(self) -> pd.DataFrame:
         """One row per run, in natural units."""
-        return self._table.copy()
+        return pd.DataFrame(self._columns, copy=True)
+
+    @property
+    def blocks(self) -> pd.Series | None:
+        """The block of each run, counted from 1; None if the design has no blocks."""
+        return None if self._blocks is None else pd.Series(self._blocks, name="block", copy=True)
+
+    @property
+    def reason(self) -> str:
+        """Why `doe.plan` chose this design; empty for any other."""
+        return self._reason
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What limits the design's use, such as rounding that moved its runs."""
+        return self._warnings
+
+    def randomised(self, *, rng: int | np.random.Generator | None = None) -> "Design":
+        """Return the same runs in random order. Blocks stay together and in their order."""
+        order = np.random.default_rng(rng).permutation(len(self))
+        return self._with(order if self._blocks is None else order[np.argsort(self._blocks[order], kind="stable")])
 
     @property
     def coded(self) -> pd.DataFrame:
@@ -91,9 +133,9 @@ class Design:
         columns = []
         for name, factor in self._factors.items():
             try:
-                column = factor.encode(self._table[name])
+                column = factor.encode(self._columns[name])
                 if not np.isfinite(column).all():
-                    raise ValueError(f"{self._table[name][~np.isfinite(column)].iloc[0]} is not a finite number.")
+                    raise ValueError(f"{self._columns[name][~np.isfinite(column)][0]} is not a finite number.")
             except (TypeError, ValueError) as error:
                 raise ValueError(f"Factor {name!r}: {error}") from None
             whole = np.round(column)
@@ -129,12 +171,12 @@ class Design:
         return _aliasing.alias_chains(matrix, list(self._factors), whole_number("order", order, least=1))
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(next(iter(self._columns.values())))
 
     def __repr__(self) -> str:
         resolution = self.resolution
         suffix = "" if resolution in (None, math.inf) else f", resolution {resolution}"
-        return f"{self._name}: {len(self._factors)} factors in {len(self)} runs{suffix}\n{self._table}"
+        return f"{self._name}: {len(self._factors)} factors in {len(self)} runs{suffix}\n{self.table}"
 
 
 def _check_column(table: pd.DataFrame, name: str) -> None:
