@@ -48,19 +48,19 @@ class Results:
 
 def tabulate(
     model: Model,
-    design: doe.Design,
+    settings: Sequence[Mapping[str, Any]],
     seeds: np.ndarray,
     outcomes: Sequence[Sequence[Outputs | Failure]],
     *,
     warmup: int | None,
     reused: int,
+    first: int,
 ) -> Results:
     """Build the results from outcomes by point and replication. `warmup` is None if it is still to be found."""
-    settings = design.table.to_dict("records")
     names = list(dict.fromkeys(name for runs in outcomes for run in runs if isinstance(run, dict) for name in run))
     responses = list(dict.fromkeys([*names, *model.derived]))
     for name in responses:
-        if name in OWN_COLUMNS or name in design.factors:
+        if name in OWN_COLUMNS or name in settings[0]:
             raise ValueError(
                 f"The response {name!r} has the name of a factor or of a column of the results. Rename it."
             )
@@ -83,15 +83,15 @@ def tabulate(
         rows += [row if isinstance(row, str) else _with_derived(model, setting, row) for row in means]
 
     points, replications = seeds.shape
-    table = design.table.loc[np.repeat(np.arange(points), replications)].reset_index(drop=True)
+    factors = {name: [row[name] for row in settings for _ in range(replications)] for name in settings[0]}
     own = {
         "point": np.repeat(np.arange(points), replications),
-        "replication": np.tile(np.arange(replications), points),
+        "replication": np.tile(first + np.arange(replications), points),
         "seed": seeds.ravel(),
         "status": [row if isinstance(row, str) else "ok" for row in rows],
     }
     values = {name: [math.nan if isinstance(row, str) else row[name] for row in rows] for name in responses}
-    table = pd.concat([table, pd.DataFrame(own | values)], axis=1)
+    table = pd.DataFrame(factors | own | values)
     found_table = pd.DataFrame(warmups, columns=["point", "response", "verdict", "warmup", "length", "curve"])
     return Results(table, tuple(responses), found_table, _warnings(table, found_table, settings), reused)
 

@@ -1,7 +1,9 @@
 """Replicate a model at every point of a design."""
 
+import itertools
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
@@ -13,7 +15,7 @@ import pandas as pd
 import doe
 from sim._running.execute import Task, execute
 from sim._running.fingerprint import fingerprint
-from sim._running.model import Caller, Failure, Model, ModelError, Outputs, random_arguments
+from sim._running.model import Caller, Failure, Model, ModelError, random_arguments
 from sim._running.results import OWN_COLUMNS, Results, tabulate
 from sim._running.seeds import RANDOM_ARGUMENTS, run_seeds
 from sim._running.store import Store
@@ -57,46 +59,11 @@ def run(
     stop_on_failure
         Raise `ModelError` if the first runs, spread over the design, all fail. Other failures are only recorded.
     """
-    model = model if isinstance(model, Model) else Model(model)
-    design = design if isinstance(design, doe.Design) else doe.Design.from_table(design)
-    for name in design.factors:
-        if name in OWN_COLUMNS or name in RANDOM_ARGUMENTS:
-            raise ValueError(f"A factor cannot be named {name!r}, because simdoe uses that name itself. Rename it.")
-    replications = doe.whole_number("replications", replications, least=1)
-    workers = doe.whole_number("workers", workers, least=1)
-    skip = None if warmup == "auto" else doe.whole_number("warmup, unless it is 'auto',", warmup or 0, least=0)
-    caller = Caller(model.function, model.fixed, model.outputs, random_arguments(model, design.factors), skip or 0)
-
-    settings = design.table.to_dict("records")
-    seeds = run_seeds(rng, len(design), replications, common=common)
-    # Repeated rows with common seeds are one and the same run, so it is made once.
-    keys = [[(*setting.values(), seed) for seed in row] for setting, row in zip(settings, seeds.tolist(), strict=True)]
-    tasks = {key: (setting, key[-1]) for setting, row in zip(settings, keys, strict=True) for key in row}
-    outcomes: dict[tuple[Any, ...], Outputs | Failure] = {}
-    with ExitStack() as stack:
-        kept = None
-        if store is not None:
-            identity = fingerprint(model.version or model.function, model.fixed, model.outputs, caller.skip)
-            kept = stack.enter_context(closing(Store(store, identity)))
-            outcomes = {key: stored for key, task in tasks.items() if (stored := kept.get(*task)) is not None}
-        reused = len(outcomes)
-        tell = stack.enter_context(_progress(progress))
-        tell(reused, len(tasks))
-        missing = [key for key in tasks if key not in outcomes]
-        trial = missing[:: -(-len(missing) // _TRIAL_RUNS) or 1]
-        ordered = list(dict.fromkeys([*trial, *missing]))
-        finished = execute(caller, [tasks[key] for key in ordered], workers=workers, executor=executor)
-        for place, outcome in finished:
-            outcomes[ordered[place]] = outcome
-            if kept and not isinstance(outcome, Failure):
-                kept.put(*tasks[ordered[place]], outcome)
-            tell(len(outcomes), len(tasks))
-            all_failed = not reused and place < len(trial) and all(isinstance(outcomes.get(k), Failure) for k in trial)
-            if all_failed and stop_on_failure and isinstance(first := outcomes[trial[0]], Failure):
-                raise _model_error(first, tasks[trial[0]], len(trial))
-
-    by_point = [[outcomes[key] for key in row] for row in keys]
-    results = tabulate(model, design, seeds, by_point, warmup=skip, reused=reused)
+    design = design if isinstance(design, doe.Design | list) else doe.Design.from_table(design)
+    with Runner(model, warmup=warmup, workers=workers, executor=executor, store=store, progress=progress) as runner:
+        results = runner.run(design, replications=replications, rng=rng, common=common)
+    if stop_on_failure and runner._first_failure and not runner._succeeded:
+        raise _model_error(*runner._first_failure, runner.calls)
     for text in results.warnings:
         warnings.warn(text, doe.StudyWarning, stacklevel=2)
     return results
@@ -121,3 +88,80 @@ def _progress(progress: bool | Callable[[int, int], None]) -> Iterator[Callable[
     with Progress(console=Console(stderr=True)) as bar:
         task = bar.add_task("Running")
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class Runner:
+    """Runs one model in many batches. Use it in a ``with`` block."""
+
+    def __init__(
+        self,
+        model: Callable[..., Any] | Model,
+        *,
+        warmup: str | int | None = "auto",
+        workers: int = 1,
+        executor: Executor | None = None,
+        store: str | os.PathLike[str] | None = None,
+        progress: bool | Callable[[int, int], None] = False,
+        timeout: float | None = None,
+    ) -> None:
+        self.calls = 0
+        self._model = model = model if isinstance(model, Model) else Model(model)
+        self._workers, self._executor = doe.whole_number("workers", workers, least=1), executor
+        self._skip = None if warmup == "auto" else doe.whole_number("warmup, unless 'auto',", warmup or 0, least=0)
+        self._stack = ExitStack()
+        self._store = None
+        if store is not None:
+            identity = fingerprint(model.version or model.function, model.fixed, model.outputs, self._skip or 0)
+            self._store = self._stack.enter_context(closing(Store(store, identity)))
+        self._tell = self._stack.enter_context(_progress(progress))
+        self._succeeded = False
+        self._first_failure: tuple[Failure, Task] | None = None
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def run(
+        self,
+        design: doe.Design | list[dict[str, Any]],
+        *,
+        replications: int = 1,
+        rng: int | np.random.Generator | None = None,
+        common: bool = False,
+        first_replication: int = 0,
+    ) -> Results:
+        """Make one batch of runs."""
+        model, kept = self._model, self._store
+        rows = design.table.to_dict("records") if isinstance(design, doe.Design) else design
+        settings = [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in rows]
+        for name in settings[0]:
+            if name in OWN_COLUMNS or name in RANDOM_ARGUMENTS:
+                raise ValueError(f"A factor cannot be named {name!r}, because simdoe uses that name. Rename it.")
+        replications = doe.whole_number("replications", replications, least=1)
+        random = random_arguments(model, settings[0])
+        caller = Caller(model.function, model.fixed, model.outputs, random, self._skip or 0)
+        counters: dict[Any, Iterator[int]] = defaultdict(itertools.count)
+        families = np.array([next(counters[tuple(setting.values()) if common else None]) for setting in settings])
+        seeds = run_seeds(rng, families, range(first_replication, first_replication + replications))
+        tasks = [(setting, seed) for setting, row in zip(settings, seeds.tolist(), strict=True) for seed in row]
+        outcomes: list[Any] = [kept.get(*task) if kept else None for task in tasks]
+        missing = [place for place, outcome in enumerate(outcomes) if outcome is None]
+        reused = len(tasks) - len(missing)
+        self._succeeded |= reused > 0
+        self.calls += len(tasks)
+        finished = execute(caller, [tasks[place] for place in missing], workers=self._workers, executor=self._executor)
+        for done, (place, outcome) in enumerate(finished, self.calls - len(missing) + 1):
+            outcomes[missing[place]] = outcome
+            if isinstance(outcome, Failure):
+                self._first_failure = self._first_failure or (outcome, tasks[missing[place]])
+            else:
+                self._succeeded = True
+                if kept:
+                    kept.put(*tasks[missing[place]], outcome)
+            self._tell(done, self.calls)
+        if self._first_failure and not self._succeeded and self.calls >= _TRIAL_RUNS:
+            raise _model_error(*self._first_failure, self.calls)
+        by_point = [outcomes[start : start + replications] for start in range(0, len(tasks), replications)]
+        return tabulate(model, settings, seeds, by_point, warmup=self._skip, reused=reused, first=first_replication)

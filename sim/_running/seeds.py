@@ -10,20 +10,16 @@ _BITS = 31
 _MASK = np.uint64(2**_BITS - 1)
 
 
-def run_seeds(rng: int | np.random.Generator | None, points: int, replications: int, *, common: bool) -> NDArray:
-    """Return points × replications seeds below 2³¹, equal only where common random numbers ask for it.
-
-    The replication fills a counter from its low end and the point from its high end, and a keyed one-to-one
-    scramble turns the counter into the seed. So seeds never collide, and adding points or replications leaves the
-    earlier ones unchanged.
-    """
-    if (points - 1).bit_length() + (replications - 1).bit_length() > _BITS:
-        raise ValueError(f"{points:,} points × {replications:,} replications are too many runs. Ask for fewer.")
-    place = np.arange(points, dtype=np.uint64) * np.uint64(not common)
-    mirrored = np.zeros(points, dtype=np.uint64)
-    for bit in range((points - 1).bit_length()):
+def run_seeds(rng: int | np.random.Generator | None, families: NDArray, replications: range) -> NDArray:
+    """Return points × replications seeds below 2³¹, equal only between points of one family."""
+    place = np.asarray(families, dtype=np.uint64)
+    bits = int(place.max()).bit_length()
+    if bits + (replications.stop - 1).bit_length() > _BITS:
+        raise ValueError(f"{len(place):,} points × {replications.stop:,} replications are too many. Ask for fewer.")
+    mirrored = np.zeros(len(place), dtype=np.uint64)
+    for bit in range(bits):
         mirrored |= (place >> bit & 1) << (_BITS - 1 - bit)
-    seeds = mirrored[:, None] | np.arange(replications, dtype=np.uint64)
+    seeds = mirrored[:, None] | np.arange(replications.start, replications.stop, dtype=np.uint64)
     for key in np.random.default_rng(rng).integers(2**_BITS, size=3, dtype=np.uint64):
         seeds = ((seeds ^ key) * np.uint64(0x2C1B3C6D)) & _MASK
         seeds ^= seeds >> 15
