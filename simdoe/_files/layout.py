@@ -1,0 +1,198 @@
+"""Find the header and the rows of data among titles, comments and blank lines."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from simdoe._files import legend
+from simdoe._files.delimited import WHITESPACE
+from simdoe._files.grid import Grid
+from simdoe._files.numbers import MISSING, is_number
+
+_SAMPLE = 200
+_UNIT = re.compile(r"\[.*\]|\(.*\)")
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|avg|median|min|max|sd|std|stdev|summe|gesamt|mittelwert):?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header's cells or None, the places of the data rows, and the number of each row's stretch."""
+
+    header: list[str] | None
+    rows: np.ndarray
+    groups: np.ndarray
+
+
+def find_layout(grid: Grid, header_row: int | None, found: list[str]) -> Layout:
+    """Locate the table in a grid. `header_row` counts from 1, and 0 says that there is none."""
+    filled = grid.cells != ""
+    counts = filled.sum(axis=1)
+    comment = np.zeros(len(counts), dtype=bool)
+    lone = np.flatnonzero((counts == 1) & filled[:, 0])
+    comment[lone] = [cell[0] == "#" and not re.fullmatch(r"#[A-Z/0]+[!?]?", cell) for cell in grid.cells[lone, 0]]
+    used = np.flatnonzero((counts > 0) & ~comment)
+    if not len(used):
+        raise ValueError("The file is empty.")
+    if header_row is None:
+        place = _find_header(grid, used, comment, found)
+    elif header_row and (header_row > len(counts) or not counts[header_row - 1]):
+        raise ValueError(f"--header-row is {header_row}, but that row is empty. Give the row with the column names.")
+    else:
+        place = header_row - 1 if header_row else None
+
+    if place is None:
+        header, rows = None, used if header_row == 0 else _below_title(grid, used, found)
+    else:
+        rows = used[used > place]
+        header = _names(grid, place, int(np.median(grid.widths[rows])) if len(rows) else 0)
+    if not len(rows):
+        raise ValueError("The file has a header but no rows below it. Add the data, or give --header-row 0.")
+    breaks = counts == 0
+    if place is not None:
+        again = rows[grid.cells[rows, 0] == grid.cells[place, 0]]
+        again = again[(grid.cells[again] == grid.cells[place]).all(axis=1)]
+        if len(again):
+            found.append(f"The header is repeated, first in row {again[0] + 1}. Each repeat counts as a blank line.")
+            breaks[again] = True
+            rows = rows[~breaks[rows]]
+    rows = _without_extras(grid, rows, found)
+    _check_widths(grid, rows, filled, header)
+    stretch = np.cumsum(breaks)[rows]
+    return Layout(header, rows, np.cumsum(np.diff(stretch, prepend=-1) > 0))
+
+
+def _kinds(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    filled = cells != ""
+    number = np.zeros(cells.shape, dtype=bool)
+    number[filled] = [cell in MISSING or is_number(cell) for cell in cells[filled]]
+    return number, filled & ~number
+
+
+def _find_header(grid: Grid, used: np.ndarray, comment: np.ndarray, found: list[str]) -> int | None:
+    sample = used[: max(20, min(_SAMPLE, 20_000 // grid.cells.shape[1]))]
+    for place in sample:
+        if any(map(legend.is_legend, grid.cells[place])):
+            return int(place)
+    number, text = _kinds(grid.cells[sample])
+    filled, late = number | text, slice(len(sample) // 2, None)
+    usual = filled[late].mean(axis=0) >= 0.5
+    numeric = usual & (number[late].sum(axis=0) >= text[late].sum(axis=0))
+    # A header names every column in use, but for one of row labels in front.
+    covers = filled[:, usual][:, 1:].all(axis=1) & (filled.sum(axis=1) >= min(2, usual.sum()))
+    width = int(np.median(grid.widths[sample[late]]))
+    if grid.delimiter == WHITESPACE:
+        covers = np.array([len(_names(grid, place, width)) == width for place in sample])
+    if not numeric.any():
+        return int(sample[covers.argmax()])
+    records = covers & number[:, numeric].any(axis=1) & ~text[:, numeric].any(axis=1)
+    first = int(records.argmax()) if records.any() else len(sample)
+    above = np.flatnonzero(covers[:first] & ~number[:first, numeric].any(axis=1))
+    if len(above):
+        return _last_heading(grid, sample[above], found)
+
+    doubtful = np.flatnonzero(covers[:first])
+    if len(doubtful) or _counts_columns(grid.cells[sample[0]]):
+        place = int(sample[doubtful[0] if len(doubtful) else 0])
+        found.append(f"Row {place + 1} was taken for the header, though it holds numbers. If not, give --header-row 0.")
+        return place
+    # numpy and gnuplot write the header as a comment.
+    before = sample[0] - 1
+    if before >= 0 and comment[before] and len(_names(grid, before, width)) == width:
+        return int(before)
+    return None
+
+
+def _counts_columns(row: np.ndarray) -> bool:
+    """Recognise the header 0, 1, 2, … that pandas gives to columns without names."""
+    names = [cell for cell in row if cell]
+    return names == [str(place) for place in range(len(names))] and (len(names) > 2 or not row[0])
+
+
+def _last_heading(grid: Grid, headings: np.ndarray, found: list[str]) -> int:
+    if len(headings) > 1 and _is_units(grid.cells[headings[-1]]):
+        headings = headings[:-1]
+    last = int(headings[-1])
+    if len(headings) > 1 and headings[-2] == last - 1:
+        row = [cell for cell in grid.cells[last] if cell]
+        if len(row) == 1 or grid.delimiter == WHITESPACE or grid.cells[last - 1, 0].endswith(":"):
+            found.append(f"Row {last + 1} was taken for the header and row {last} for a title. See --header-row.")
+        else:
+            raise ValueError(
+                f"Rows {last} and {last + 1} both look like the header. Choose one with --header-row; if the second "
+                "holds units, delete it or put each in brackets."
+            )
+    return last
+
+
+def _is_units(row: np.ndarray) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in row if cell)
+
+
+def _names(grid: Grid, place: int, width: int) -> list[str]:
+    names = grid.cells[place, : grid.widths[place]].tolist()
+    if len(names) == 1 and names[0].startswith("#"):
+        line = names[0].lstrip("# \t")
+        names = line.split() if grid.delimiter == WHITESPACE else [line]
+    if grid.delimiter == WHITESPACE and len(names) > width:
+        # A unit in brackets belongs to the name before it.
+        return re.sub(r"\n(?=[(\[])", " ", "\n".join(names)).split("\n")
+    return names
+
+
+def _below_title(grid: Grid, used: np.ndarray, found: list[str]) -> np.ndarray:
+    number, _ = _kinds(grid.cells[used[:_SAMPLE]])
+    width = np.median(grid.widths[used])
+    first = int((number.any(axis=1) & ((grid.widths[used[:_SAMPLE]] == width) | number[:, 0])).argmax())
+    if first:
+        title = [cell for cell in grid.cells[used[first - 1]] if cell]
+        if len(title) > 1 and grid.delimiter != WHITESPACE:
+            raise ValueError(
+                f"Row {used[first - 1] + 1} has {len(title)} names, but row {used[first] + 1} has "
+                f"{np.count_nonzero(grid.cells[used[first]])} values. Name every column, or check --delimiter and "
+                "--header-row. Numbers with commas need quotes or another delimiter."
+            )
+        found.append(
+            f"No row names all the columns, so they are numbered, and the text above row {used[first] + 1} is left "
+            "out. Names with spaces need quotes."
+        )
+    return used[first:]
+
+
+def _without_extras(grid: Grid, rows: np.ndarray, found: list[str]) -> np.ndarray:
+    """Leave out a row of units or dashes under the header, and totals at the end."""
+    if len(rows) < 3:
+        return rows
+    top = grid.cells[rows[0]]
+    if _is_units(top) and not _is_units(grid.cells[rows[1]]):
+        found.append(f"Row {rows[0] + 1} holds units and is left out.")
+        rows = rows[1:]
+    elif all(re.fullmatch(r"[-=]{3,}", cell) for cell in top if cell):
+        rows = rows[1:]
+    while len(rows) > 2:
+        last = grid.cells[rows[-1]]
+        column = int((last != "").argmax())
+        label, others = last[column], grid.cells[rows[:-1], column]
+        # Where the column holds text, a last row such as "max" can be a level, unless a gap sets it apart.
+        apart = rows[-1] > rows[-2] + 1 or not others[0] or is_number(others[0])
+        if not (_SUMMARY.fullmatch(label) and apart) or label in others:
+            break
+        found.append(f"Row {rows[-1] + 1} starts with {label!r}, so it was taken for a summary and is left out.")
+        rows = rows[:-1]
+    return rows
+
+
+def _check_widths(grid: Grid, rows: np.ndarray, filled: np.ndarray, header: list[str] | None) -> None:
+    if grid.delimiter == WHITESPACE:
+        width = len(header) if header else grid.widths[rows[0]]
+        wrong = grid.widths[rows] != width
+        cure = "Spaces cannot show which cell is empty: write NA there, and put text with spaces in quotes."
+    else:
+        width = len(header) if header else grid.cells.shape[1]
+        wrong = filled[rows, width:].any(axis=1)
+        cure = "Put quotes around a cell that holds the delimiter, or check --delimiter and --header-row."
+    if wrong.any():
+        row = rows[wrong.argmax()]
+        raise ValueError(f"Row {row + 1} has {grid.widths[row]} cells, but the table has {width} columns. {cure}")

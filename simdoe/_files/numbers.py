@@ -1,0 +1,104 @@
+"""Read numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# What R, numpy and spreadsheets write for a missing number. In a column of text these are levels like any other.
+MISSING = frozenset({"NA", "NaN", "nan", "NAN", "#N/A"})
+
+_SPACERS = " \u00a0\u202f\u2009'’"
+_PLAIN = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"} | dict.fromkeys(_SPACERS))
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
+    digits = rf"(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
+    return re.compile(rf"[-+−–]?(?:(?:{digits})(?:[eE][-+−]?\d+|[dD][-+]\d+)?|[iI]nf)", re.ASCII)
+
+
+_OTHER = {".": ",", ",": "."}
+_NUMBER = {mark: _pattern(mark, other) for mark, other in _OTHER.items()}
+_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}\n]") for mark in _OTHER}
+_TWO_READINGS = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number with either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def parse(cells: Sequence[str], mark: str) -> np.ndarray:
+    """Return the cells as floats, with NaN for each that is not a number with this decimal mark."""
+    joined = "\n".join(cells)
+    if not _NOT_PLAIN[mark].search(joined):
+        # Long series take this path, which is ten times as fast as matching each cell.
+        plain = cells if mark == "." else joined.replace(",", ".").split("\n")
+        try:
+            if len(plain) == len(cells):
+                return np.array([float(cell or "nan") for cell in plain])
+        except ValueError:
+            pass
+    number, other = _NUMBER[mark].fullmatch, _OTHER[mark]
+    return np.array(
+        [
+            float(cell.replace(other, "").replace(",", ".").translate(_PLAIN)) if number(cell) else np.nan
+            for cell in cells
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The decimal mark that a column shows, and its first cell that reads two ways, such as ``1,234``."""
+
+    mark: str | None
+    doubtful: int | None
+
+
+def weigh(cells: Sequence[str]) -> Evidence:
+    """Find the decimal mark that most of a column's telling cells use."""
+    joined = "".join(cells)
+    if "." not in joined and "," not in joined:
+        return Evidence(None, None)
+    votes, doubtful = {".": 0, ",": 0}, None
+    for place, cell in enumerate(cells):
+        if "." not in cell and "," not in cell:
+            continue
+        if _TWO_READINGS.fullmatch(cell):
+            doubtful = place if doubtful is None else doubtful
+            continue
+        for mark, pattern in _NUMBER.items():
+            votes[mark] += bool(pattern.fullmatch(cell))
+        if max(votes.values()) >= 1000:
+            break
+    return Evidence(max(votes, key=votes.__getitem__) if any(votes.values()) else None, doubtful)
+
+
+def choose_marks(
+    columns: dict[str, list[str]], rows: np.ndarray, delimiter: str | None, found: list[str]
+) -> dict[str, str]:
+    """Return each column's decimal mark: by its own cells, else by the other columns, else by the delimiter."""
+    evidence = {name: weigh(cells) for name, cells in columns.items()}
+    shown = {seen.mark for seen in evidence.values() if seen.mark}
+    marks = {}
+    for name, seen in evidence.items():
+        if seen.mark or seen.doubtful is None:
+            marks[name] = seen.mark or "."
+        elif len(shown) == 1:
+            marks[name] = next(iter(shown))
+        else:
+            cell = columns[name][seen.doubtful]
+            marks[name] = mark = "." if "." in cell else ","
+            doubt = (
+                f"Row {rows[seen.doubtful]}, column {name!r}: {cell!r} can mean {cell.replace(',', '.')} or "
+                f"{cell.replace(mark, '')}"
+            )
+            if mark == "." and delimiter in (",", " ", "") and not shown:
+                continue
+            if shown or (mark, delimiter) not in ((",", ";"), (".", "\t"), (".", "|")):
+                raise ValueError(f"{doubt}. Give the decimal mark with --decimal . or --decimal ,")
+            found.append(f"{doubt}. It was read as the first; for the second give --decimal {_OTHER[mark]}")
+    return marks

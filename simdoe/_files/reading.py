@@ -1,0 +1,182 @@
+"""Read a table from CSV, TSV, whitespace-separated text or a workbook."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import doe
+from simdoe._files import legend, levels, names, numbers
+from simdoe._files.grid import Grid, read_grid
+from simdoe._files.layout import Layout, find_layout
+from simdoe._files.table import Table
+from simdoe._files.text import read_bytes
+from simdoe._files.writing import unescape
+
+_DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./](\d\d){1,2})([ T]\d\d?:\d\d.*)?")
+
+
+def read_table(
+    path: str | Path,
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    categorical: Sequence[str] = (),
+) -> Table:
+    """Read a table, detecting whatever no option gives.
+
+    `sheet` is a name or a number from 1. `header_row` counts from 1, and 0 says that there is no header. The columns
+    in `categorical` are taken as levels, exactly as they are written.
+    """
+    if decimal is not None and decimal not in _DECIMALS:
+        raise ValueError(f"--decimal must be . or , (or point or comma), not {decimal!r}.")
+    if header_row is not None:
+        doe.whole_number("--header-row", header_row, least=0)
+    mark = _DECIMALS.get(decimal or "")
+    found: list[str] = []
+    try:
+        grid = read_grid(read_bytes(path), found, encoding=encoding, delimiter=delimiter, decimal=mark, sheet=sheet)
+        return _build(str(path), grid, find_layout(grid, header_row, found), mark, categorical, found)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _build(
+    path: str, grid: Grid, layout: Layout, mark: str | None, categorical: Sequence[str], found: list[str]
+) -> Table:
+    declared = legend.read(layout.header or ())
+    factors = declared.factors if declared else {}
+    places, unnamed = _columns(grid, layout, declared)
+    responses = tuple(name for name in declared.responses if name in places) if declared else ()
+    as_written = {names.find_column(name, places) for name in categorical} - set(factors)
+    index = pd.Index(layout.rows + 1, name="row")
+    texts = {name: grid.cells[layout.rows, place].tolist() for name, place in places.items()}
+    values = _parse(grid, layout, places, texts, mark, found, skip=as_written)
+
+    columns, parsed, candidates = {}, {}, []
+    for name, cells in texts.items():
+        factor = factors.get(name)
+        if isinstance(factor, doe.Categorical):
+            column = levels.declared_levels(_text(grid, cells, index, name), values[name], factor)
+        elif name not in as_written and _is_numeric(name, cells, values[name], index, found):
+            column = pd.Series(values[name], index=index)
+            if not isinstance(factor, doe.Continuous) and _is_whole(values[name]):
+                column = column.astype(np.int64)
+        else:
+            column = _text(grid, cells, index, name)
+            column = column.where(column != "")
+        if isinstance(factor, doe.Categorical) or column.dtype.kind not in "if":
+            parsed[name] = values[name]
+        if factor is not None or name in as_written:
+            candidates.append(name)
+        elif name in unnamed:
+            if not names.numbers_rows(column):
+                found.append(f"Column {name} has no name, so it is used only if you ask for it by that number.")
+        elif column.notna().any() and (name in responses or _is_data(name, column)):
+            candidates.append(name)
+            if name in parsed:
+                column = levels.observed_levels(column, values[name], found)
+        columns[name] = column
+
+    frame = pd.DataFrame(columns, index=index)
+    blocks = [name for name in columns if names.is_block(name) and name not in factors and frame[name].nunique() > 1]
+    return Table(
+        path,
+        frame,
+        has_header=layout.header is not None,
+        factors=factors or None,
+        responses=responses,
+        block=blocks[0] if blocks else None,
+        candidates=tuple(candidates),
+        groups=pd.Series(layout.groups, index=index, name="group"),
+        warnings=tuple(f"{path}: {text}" for text in found),
+        _parsed=parsed,
+        _categorical=frozenset(as_written | {name for name in factors if isinstance(factors[name], doe.Categorical)}),
+    )
+
+
+def _columns(grid: Grid, layout: Layout, declared: legend.Legend | None) -> tuple[dict[str, int], set[str]]:
+    """Return the place of each column by name, and those that the header leaves without one."""
+    header = layout.header or [""] * grid.cells.shape[1]
+    titles = {
+        place: "" if legend.is_legend(title) else title if grid.delimiter is None else unescape(title)
+        for place, title in enumerate(header)
+    }
+    titles = {place: title for place, title in titles.items() if title or grid.cells[layout.rows, place].any()}
+    if layout.header is None:
+        return {str(count): place for count, place in enumerate(titles, 1)}, set()
+    for title, count in Counter(titles.values()).items():
+        if title and count > 1:
+            raise ValueError(f"{count} columns are named {title!r}. Rename all but one, or check --header-row.")
+    places = {title: place for place, title in titles.items() if title}
+    unnamed = {str(place + 1): place for place, title in titles.items() if not title}
+    unnamed = {f"column {name}" if name in places else name: place for name, place in unnamed.items()}
+
+    # Other code knows these columns by their exact names.
+    exact = [*declared.factors, *declared.responses] if declared else []
+    if all(names.find(name, places) for name in names.RESULT_COLUMNS):
+        exact += names.RESULT_COLUMNS
+    for name in exact:
+        matches = [] if name in places else names.find(name, [title for title in places if title not in exact])
+        if len(matches) == 1:
+            places[name] = places.pop(matches[0])
+        elif declared and name in declared.factors and name not in places:
+            raise ValueError(
+                f"The run sheet has lost the column of its factor {name!r}. Restore that name, or delete the column "
+                "that starts with 'simdoe-sheet' to take the factors from the data."
+            )
+    return dict(sorted((places | unnamed).items(), key=lambda item: item[1])), set(unnamed)
+
+
+def _parse(
+    grid: Grid,
+    layout: Layout,
+    places: dict[str, int],
+    texts: dict[str, list[str]],
+    mark: str | None,
+    found: list[str],
+    *,
+    skip: set[str],
+) -> dict[str, np.ndarray]:
+    """Return every column as floats, with NaN where a cell is no number."""
+    stored = {}
+    if grid.numbers is not None:
+        stored = {name: grid.numbers[layout.rows, place] for name, place in places.items()}
+        texts = {name: np.where(np.isnan(stored[name]), np.array(texts[name], object), "").tolist() for name in texts}
+    telling = {name: cells for name, cells in texts.items() if name not in skip and not names.is_note(name)}
+    marks = {} if mark else numbers.choose_marks(telling, layout.rows + 1, grid.delimiter, found)
+    values = {name: numbers.parse(cells, mark or marks.get(name, ".")) for name, cells in texts.items()}
+    return values | {name: np.where(np.isnan(column), values[name], column) for name, column in stored.items()}
+
+
+def _is_numeric(name: str, cells: list[str], values: np.ndarray, index: pd.Index, found: list[str]) -> bool:
+    text = [place for place in np.flatnonzero(np.isnan(values)) if cells[place]]
+    if not text:
+        return True
+    if np.isnan(values).all() or any(cells[place] not in numbers.MISSING for place in text):
+        return False
+    found.append(
+        f"Column {name!r} has {cells[text[0]]!r} in {len(text)} of {len(cells)} rows (first in row "
+        f"{index[text[0]]}), which counts as empty."
+    )
+    return True
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    return bool((np.abs(values) < 2**53).all() and (values == np.round(values)).all())
+
+
+def _text(grid: Grid, cells: list[str], index: pd.Index, name: str) -> pd.Series:
+    return pd.Series(cells if grid.delimiter is None else [unescape(cell) for cell in cells], index=index, name=name)
+
+
+def _is_data(name: str, column: pd.Series) -> bool:
+    dates = column.dtype.kind not in "if" and all(_DATE.fullmatch(cell) for cell in column.dropna())
+    return not dates and not names.is_bookkeeping(name, column)
