@@ -11,7 +11,7 @@ from simdoe._files.grid import Grid
 from simdoe._files.numbers import MISSING, is_number
 
 _SAMPLE = 200
-_UNIT = re.compile(r"\[.*\]|\(.*\)")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|[-–]")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|min|max|sd|std|stdev|summe|gesamt|mittelwert):?", re.IGNORECASE
 )
@@ -90,8 +90,11 @@ def _find_header(grid: Grid, used: np.ndarray, comment: np.ndarray, found: list[
     records = covers & number[:, numeric].any(axis=1) & ~text[:, numeric].any(axis=1)
     first = int(records.argmax()) if records.any() else len(sample)
     above = np.flatnonzero(covers[:first] & ~number[:first, numeric].any(axis=1))
+    # A row whose level comes again further down is a run with text for its numbers.
+    known = set(grid.cells[sample[first:]][:, usual & ~numeric].flat) - {""}
+    headings = [place for place in sample[above[1:]] if known.isdisjoint(grid.cells[place, usual & ~numeric])]
     if len(above):
-        return _last_heading(grid, sample[above], found)
+        return _last_heading(grid, np.array([sample[above[0]], *headings]), found)
 
     doubtful = np.flatnonzero(covers[:first])
     if len(doubtful) or _counts_columns(grid.cells[sample[0]]):
@@ -128,7 +131,8 @@ def _last_heading(grid: Grid, headings: np.ndarray, found: list[str]) -> int:
 
 
 def _is_units(row: np.ndarray) -> bool:
-    return all(_UNIT.fullmatch(cell) for cell in row if cell)
+    """Say whether a row holds only units in brackets, and dashes for columns without one."""
+    return all(_UNIT.fullmatch(cell) for cell in row if cell) and any(len(cell) > 1 for cell in row)
 
 
 def _names(grid: Grid, place: int, width: int) -> list[str]:

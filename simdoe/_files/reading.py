@@ -17,7 +17,8 @@ from simdoe._files.text import read_bytes
 from simdoe._files.writing import unescape
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./](\d\d){1,2})([ T]\d\d?:\d\d.*)?")
+_DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|(\d\d?[-/.]\d\d?[-/.]|\d\d?\.?[- ]\w{3,9}[- ]|\w{3,9} \d\d?, )(\d\d){1,2}"
+_DATE = re.compile(rf"({_DAY})([ T]\d\d?:\d\d.*)?")
 
 
 def read_table(

@@ -41,7 +41,7 @@ def write_run_sheet(
 def protect_run_sheet(path: str | Path) -> None:
     """Raise ValueError if `path`, where other output is about to go, holds a run sheet that was filled in."""
     try:
-        cells = read_grid(read_bytes(path), []).cells if Path(path).is_file() else np.empty(0)
+        cells = read_grid(read_bytes(path), []).cells if Path(path).is_file() else np.empty(0, dtype=str)
     except ValueError:
         return
     if any(map(legend.is_legend, cells[:50].flat)) and not _is_untouched(path):

@@ -74,7 +74,8 @@ class Table:
         if cells.isna().any():
             raise ValueError(
                 f"{self.path}: Row {cells.isna().idxmax()}, column {name!r}: the factor has no value. Fill it in, "
-                "delete the row, or choose the factors with --factor. If NA is a level there, give --categorical."
+                "delete the row, or choose the factors with --factor. If the cell holds a level such as NA, give "
+                "--categorical."
             )
         if name in self._categorical:
             return cells if name in (self.factors or ()) else cells.astype(pd.CategoricalDtype(cells.unique()))
@@ -99,7 +100,7 @@ class Table:
         if is_number(cell) and ("," in cell or "." in cell):
             cure = "Use one decimal mark in the whole column, and check --decimal"
         elif row - self.frame.index[0] < 10 and not any(is_number(str(value)) for value in self.frame.loc[row]):
-            cure += f". If this row is the header, give --header-row {row}"
+            cure += f". Delete this row if it holds units, or give --header-row {row} if it is the header"
         return ValueError(f"{self.path}: Row {row}, column {name!r}: {cell[:60]!r} is not a number{more}. {cure}.")
 
     def __repr__(self) -> str:

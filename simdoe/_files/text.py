@@ -54,9 +54,12 @@ def decode(content: bytes, encoding: str | None, found: list[str], *, cure: str)
         raise ValueError(f"--encoding {encoding!r} is unknown. Give a name such as utf-8, utf-16 or cp1252.") from None
     except UnicodeDecodeError as error:
         line = len(content[: error.start + 1].splitlines())
-        guess = None if known else _code_page(content)
+        # A stray byte in UTF-8 must not garble every other accent.
+        lenient = content.decode(errors="replace")
+        mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", lenient)) >= 2 * lenient.count("\ufffd")
+        guess = None if known or mostly_utf8 else _code_page(content)
         if guess is None:
-            raise ValueError(f"Line {line} is not {known or 'UTF-8'} text. To read it, {cure}.") from None
+            raise ValueError(f"Line {line} is not {known or 'UTF-8'} text. Retype it, or {cure}.") from None
         text = content.decode(guess)
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
         found.append(

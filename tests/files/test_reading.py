@@ -229,3 +229,13 @@ def test_a_study_file_in_a_code_page_warns_and_a_missing_one_is_named(tmp_path):
     (tmp_path / "study.toml").write_bytes('unit = "°C"'.encode("cp1252"))
     with pytest.warns(doe.StudyWarning, match="cp1252"):
         assert read_text(tmp_path / "study.toml") == 'unit = "°C"'
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(read):
+    with pytest.raises(ValueError, match=r"Line 3 is not UTF-8.*--encoding"):
+        read("Größe,y\n1,2\n".encode() + b"3,4\xff\n")
+
+
+def test_text_in_the_first_run_does_not_make_it_the_header(read):
+    with pytest.raises(ValueError, match="Row 3, column 'y': 'broken'"):
+        read("rule,y\n\nfifo,broken\nlifo,2\nfifo,3\nlifo,4\n").numbers("y")
