@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, repeat
 
 from simdoe._files.numbers import is_number
 
@@ -42,8 +42,13 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
     if delimiter == WHITESPACE:
-        yield from map(_words, _lines(text))
-        return
+        return map(_words, _lines(text))
+    if '"' not in text:
+        return map(str.split, _lines(text), repeat(delimiter or "\x1f"))
+    return _quoted_rows(text, delimiter, strict)
+
+
+def _quoted_rows(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
     # A reader takes an unclosed quote to the end of the file; this last line shows whether that happened.
     end = "\x00"
     reader = csv.reader(_lines(f"{text}\n{end}"), delimiter=delimiter or "\x1f", skipinitialspace=True)
@@ -60,10 +65,10 @@ def _rows(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[s
 
 
 def _words(line: str) -> list[str]:
-    if line.lstrip().startswith("#") and not line.lstrip().startswith("#N/A"):
-        return [line]
-    if '"' not in line and line.isascii():
+    if "#" not in line and '"' not in line and line.isascii():
         return line.split()
+    if re.match(r"\s*#(?!N/A)", line):
+        return [line]
     return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
 
 
@@ -72,7 +77,7 @@ def _detect(text: str, decimal: str | None) -> str:
     samples = {}
     for delimiter in ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN):
         rows = (row for row in _rows(head, delimiter) if "".join(row).strip())
-        samples[delimiter] = list(islice((row for row in rows if len(row) > 1 or row[0][0] != "#"), _SAMPLE))
+        samples[delimiter] = list(islice((row for row in rows if len(row) > 1 or not row[0].startswith("#")), _SAMPLE))
     # The later rows decide, since the first may be titles.
     late = {delimiter: rows[len(rows) // 2 :] for delimiter, rows in samples.items()}
     fitting = [key for key, rows in late.items() if sum(len(row) > 1 for row in rows) > len(rows) / 2]

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 # What R, numpy and spreadsheets write for a missing number. In a column of text these are levels like any other.
 MISSING = frozenset({"NA", "NaN", "nan", "NAN", "#N/A"})
 
+_PIECE = 4096
 _SPACERS = " \u00a0\u202f\u2009'’"
 _PLAIN = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"} | dict.fromkeys(_SPACERS))
 
@@ -32,9 +34,13 @@ def is_number(cell: str) -> bool:
 
 def parse(cells: Sequence[str], mark: str) -> np.ndarray:
     """Return the cells as floats, with NaN for each that is not a number with this decimal mark."""
+    return np.concatenate([_parse_piece(cells[start : start + _PIECE], mark) for start in range(0, len(cells), _PIECE)])
+
+
+def _parse_piece(cells: Sequence[str], mark: str) -> np.ndarray:
     joined = "\n".join(cells)
     if not _NOT_PLAIN[mark].search(joined):
-        # Long series take this path, which is ten times as fast as matching each cell.
+        # This is several times as fast as matching each cell, and an odd cell slows down only its own piece.
         plain = cells if mark == "." else joined.replace(",", ".").split("\n")
         try:
             if len(plain) == len(cells):
@@ -64,16 +70,13 @@ def weigh(cells: Sequence[str]) -> Evidence:
     if "." not in joined and "," not in joined:
         return Evidence(None, None)
     votes, doubtful = {".": 0, ",": 0}, None
-    for place, cell in enumerate(cells):
-        if "." not in cell and "," not in cell:
-            continue
+    marked = ((place, cell) for place, cell in enumerate(cells) if "." in cell or "," in cell)
+    for place, cell in islice(marked, 20_000):
         if _TWO_READINGS.fullmatch(cell):
             doubtful = place if doubtful is None else doubtful
             continue
         for mark, pattern in _NUMBER.items():
             votes[mark] += bool(pattern.fullmatch(cell))
-        if max(votes.values()) >= 1000:
-            break
     return Evidence(max(votes, key=votes.__getitem__) if any(votes.values()) else None, doubtful)
 
 
