@@ -1,0 +1,61 @@
+"""Runs as design points: their inputs as plain numbers, their means and their noise."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+import doe
+from metamodel._core.runs import Runs
+from metamodel._flexible.noise import Noise
+from metamodel._flexible.smoother import Sample
+
+
+class Points:
+    """The distinct settings of some runs. Inputs span −1 to 1 over the runs, so units and limits do not matter."""
+
+    def __init__(self, runs: Runs) -> None:
+        self.runs = runs
+        self.coded = runs.coded[runs.first]
+        self.blocks = runs.block_positions(runs.table)[runs.first]
+        low, high = self.coded.min(axis=0), self.coded.max(axis=0)
+        self._centre, self._half = (low + high) / 2, np.where(high > low, (high - low) / 2, 1)
+        self.categorical = np.array([isinstance(factor, doe.Categorical) for factor in runs.factors.values()])
+        self._levels = {place: np.unique(self.coded[:, place]) for place in np.flatnonzero(self.categorical)}
+        self.x = self.inputs(self.coded)
+
+    def __len__(self) -> int:
+        return len(self.coded)
+
+    def inputs(self, coded: NDArray) -> NDArray:
+        """Scale coded settings. A categorical factor gets a column for each level, any two levels 2 apart."""
+        scaled = (coded - self._centre) / self._half
+        return np.hstack(
+            [
+                np.sqrt(2) * (coded[:, [place]] == self._levels[place]) if is_level else scaled[:, [place]]
+                for place, is_level in enumerate(self.categorical)
+            ]
+        )
+
+    def block_columns(self, blocks: NDArray) -> NDArray:
+        """Return a column of 0 and 1 for each block but the first."""
+        return (blocks[:, None] == np.unique(self.blocks)[1:]).astype(float)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The noise of the means."""
+        return Noise(self.x, self.runs.point, self.runs.y, self.runs.stream)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The means, ready for smoothing."""
+        noise = self.noise
+        widths = [len(self._levels.get(place, [0])) for place in range(len(self.categorical))]
+        owner = np.repeat(np.arange(len(widths)), widths)
+        rough = noise.rough() if noise.measured else np.ones(len(self))
+        # Under common random numbers the replications only bound the noise that smoothing can remove.
+        df = 0 if not noise.measured else min(noise.df, 6) if noise.common else noise.df
+        blocks = self.block_columns(self.blocks)
+        return Sample(
+            self.x, owner, ~self.categorical[owner], noise.mean, blocks, rough, noise.offsets(), df, noise.absent
+        )

@@ -1,0 +1,69 @@
+"""What kriging, radial bases and splines share: each predicts by a weighted sum of the means at the points."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Settings = dict[str, Any]
+
+
+class TooFewPointsError(ValueError):
+    """The points cannot carry this metamodel."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The means at the design points, ready for smoothing.
+
+    Their noise has the covariance ``diag(rough) + offsets @ offsets.T`` times an unknown number. Replications say
+    that this number is 1, with `df` degrees of freedom.
+    """
+
+    x: NDArray
+    owner: NDArray  # for each column of x, the position of its factor
+    numeric: NDArray  # for each column of x, False if it stands for a level
+    y: NDArray
+    blocks: NDArray  # a column of 0 and 1 for each block but the first
+    rough: NDArray
+    offsets: NDArray
+    df: float
+    exact: bool  # known to have no noise
+
+    def take(self, rows: NDArray) -> "Sample":
+        """Keep some of the points."""
+        parts = {name: getattr(self, name)[rows] for name in ("x", "y", "blocks", "rough", "offsets")}
+        return replace(self, **parts, df=self.df * len(parts["y"]) / len(self.y))
+
+    def thinned(self, most: int) -> "Sample":
+        """Keep a fixed random choice of `most` points."""
+        return self if len(self.y) <= most else self.take(np.random.default_rng(0).permutation(len(self.y))[:most])
+
+
+class Smoother(Protocol):
+    """A fitted surface. The variance of a mean's noise is `noise_scale` times its `rough`, with `df` to show it."""
+
+    noise_scale: float
+    df: float
+
+    def predict(self, x: NDArray, blocks: NDArray) -> NDArray:
+        """Return the surface at each row of `x`."""
+
+    def weights(self, x: NDArray, blocks: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the weights of the means, and the variance of what the surface would miss even without noise."""
+
+    def left_out(self, rows: NDArray) -> NDArray:
+        """Return the weights that predict each of the points `rows` from all the others."""
+
+
+def independent_columns(matrix: NDArray) -> NDArray:
+    """List the columns that are no combination of earlier ones."""
+    basis, kept = np.zeros((len(matrix), 0)), []
+    for index, column in enumerate(matrix.T):
+        rest = column - basis @ (basis.T @ column)
+        if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(column):
+            rest -= basis @ (basis.T @ rest)
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+            kept.append(index)
+    return np.array(kept, dtype=int)
