@@ -88,14 +88,7 @@ class Fit:
         if kind not in kinds:
             raise ValueError(f"Unknown kind of interval {kind!r}. {doe.did_you_mean(kind, kinds)}")
         frame = as_frame(frame, "frame")
-        coded, blocks = self._settings(frame)
-        mean = self._predict(coded, blocks)
-        error, df = self._uncertainty(coded, blocks, new_run=kind == "prediction")
-        half = t_quantile(level, df) * error
-        scale = self._data.scale(self.response)
-        low, high = (scale.back(mean + side * scale.sign * half) for side in (-1, 1))
-        columns = {"mean": scale.back(mean), "std_error": error * scale.stretch(mean), "low": low, "high": high}
-        return pd.DataFrame(columns, index=frame.index)
+        return self._interval(*self._settings(frame), level, new_run=kind == "prediction").set_axis(frame.index)
 
     def refit(self, table: Any) -> "Fit":
         """Fit the same kind of metamodel, with the same factors and options, to other runs."""
@@ -140,6 +133,16 @@ class Fit:
 
         fitted: Any = fit_runs(data, **state)
         return fitted
+
+    def _interval(self, coded: NDArray, blocks: NDArray, level: float, *, new_run: bool) -> pd.DataFrame:
+        mean = self._predict(coded, blocks)
+        error, df = self._uncertainty(coded, blocks, new_run=new_run)
+        half = t_quantile(level, df) * error
+        scale = self._data.scale(self.response)
+        low, high = (scale.back(mean + side * scale.sign * half) for side in (-1, 1))
+        return pd.DataFrame(
+            {"mean": scale.back(mean), "std_error": error * scale.stretch(mean), "low": low, "high": high}
+        )
 
     def _settings(self, frame: pd.DataFrame) -> tuple[NDArray, NDArray]:
         coded, blocks = self._data.encode(frame), self._data.block_positions(frame)

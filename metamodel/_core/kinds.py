@@ -68,8 +68,10 @@ def fit(
     if choose:
         from metamodel._regression.box_cox import with_best_power
 
-        runs = with_best_power(runs, model, options) if polynomial else with_best_power(runs, None, {})
+        runs, choice = with_best_power(runs, model, options) if polynomial else with_best_power(runs, None, {})
     fitted = fit_runs(runs, model, **options)
+    if choose:
+        fitted = replace(fitted, method=f"{fitted.method} {choice}")
     emit(fitted.warnings)
     return fitted
 

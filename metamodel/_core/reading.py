@@ -89,9 +89,8 @@ def _usable_rows(table: pd.DataFrame, response: str, taken: set[Any], notes: lis
     if empty.all():
         raise ValueError(f"The response {response!r} has no values. Fill in the results first.")
     if empty.any():
-        notes.append(
-            f"{empty.sum()} of {total} runs are left out, as {response!r} is empty (first, row {table.index[empty][0]})."
-        )
+        row = table.index[empty][0]
+        notes.append(f"{empty.sum()} of {total} runs are left out, as {response!r} is empty (first, row {row}).")
     # A copy, so that later edits of the user's table cannot reach the fit.
     return table[~empty].copy() if empty.any() else table.copy()
 

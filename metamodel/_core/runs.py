@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -140,7 +140,10 @@ class Runs:
     @cached_property
     def common(self) -> bool:
         """Whether different points share a seed, and so used common random numbers."""
-        return self.stream is not None and bool(group_rows([self.stream, self.point]).max() > self.stream.max())
+        if self.stream is None:
+            return False
+        # Among very many seeds drawn at random a few meet by chance.
+        return bool(group_rows([self.stream, self.point]).max() - self.stream.max() > 0.01 * len(self))
 
     @cached_property
     def deterministic(self) -> bool:
@@ -150,7 +153,7 @@ class Runs:
             return False
         return bool(np.sqrt(self.variances[replicated].max()) <= self.rounding)
 
-    def without_repeats(self) -> "Runs":
+    def without_repeats(self) -> Self:
         """Keep one of each set of rows that are the very same run, as centre points with a common seed are."""
         first = self.first
         if self.stream is not None and len(first) < len(self):

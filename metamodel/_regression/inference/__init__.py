@@ -1,0 +1,1 @@
+"""Least squares, and errors and tests that suit the noise in the runs."""

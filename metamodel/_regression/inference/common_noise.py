@@ -1,0 +1,80 @@
+"""Means and their errors where points share seeds, also when runs are missing."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metamodel._core.runs import Runs
+from metamodel._regression.columns import Layout
+from metamodel._regression.inference.least_squares import Means, solve
+from metamodel._regression.inference.noise import Shared
+
+# Beyond these sizes the seeds are merged into groups, which are just as independent, and runs are not adjusted.
+_MAX_CELLS, _MAX_SEEDS, _FEWEST_GROUPS = 10_000_000, 1500, 10
+
+
+def fit_shared(layout: Layout, means: Means) -> Shared:
+    """Fit the points' means, and measure their errors by how they differ from seed to seed.
+
+    In a full table this equals fitting each replication on its own and taking mean and spread of the results.
+    """
+    data = layout.data
+    assert data.stream is not None
+    points, counts = len(data.counts), data.counts[:, None]
+    seeds = min(int(data.stream.max()) + 1, max(_MAX_CELLS // points, _FEWEST_GROUPS))
+    cell = data.point * seeds + data.stream % seeds
+    present = np.bincount(cell, minlength=points * seeds).reshape(points, seeds).astype(float)
+    deviations = data.y - means.offset - means.values[data.point]
+    residuals = np.bincount(cell, deviations, minlength=points * seeds).reshape(points, seeds)
+    shares = present / counts
+    if np.ptp(shares, axis=0).any() and data.stream.max() < seeds <= _MAX_SEEDS and len(data) > points:
+        shift, influence = _adjust(present, residuals, float(deviations @ deviations))
+        means = replace(means, values=means.values - shift)
+    else:
+        influence = residuals * _unbias(counts) / counts
+    solution = solve(layout, means)
+    single = data.counts == 1
+    # A point with one run shows its noise only by its distance from the fit.
+    influence = means.whiten(influence) + shares * (single * solution.freed)[:, None]
+    free = 1 - 1 / np.where(single, seeds_in_effect(data) if single.mean() >= 0.5 else 2, data.counts)
+    return Shared(solution, influence, shares, free)
+
+
+def seeds_in_effect(data: Runs) -> float:
+    """Count the seeds, where a rarely used one counts for less."""
+    assert data.stream is not None
+    return float(len(data) ** 2 / (np.bincount(data.stream) ** 2).sum())
+
+
+def _adjust(present: NDArray, residuals: NDArray, pure_ss: float) -> tuple[NDArray, NDArray]:
+    """Return how far each point's mean is off for the seeds that it lacks, and each seed's influence on the rest.
+
+    Each seed gets a random effect, predicted as in Henderson's mixed model. Without this, one missing run would let
+    the common noise, which cancels between full points, into every comparison.
+    """
+    counts = present.sum(axis=1, keepdims=True)
+    shares = present / counts
+    information, directions = np.linalg.eigh(np.diag(present.sum(axis=0)) - present.T @ shares)
+    known = information > 1e-9 * max(information.max(), 1)
+    information, directions = information[known], directions[:, known]
+    totals = directions.T @ residuals.sum(axis=0)
+    fixed = directions @ (totals / information)
+    left = residuals - present * (fixed - (shares @ fixed)[:, None])
+    seeds_ss, left_df = float(totals @ (totals / information)), present.sum() - len(present) - known.sum()
+    left_ss = float((left**2).sum()) if present.max() == 1 else max(pure_ss - seeds_ss, 0.0)
+    within = left_ss / left_df if left_df > 0 else np.inf
+    between = (seeds_ss - known.sum() * within) / information.sum() if known.any() else 0.0
+    gain = 1 / (information + within / between) if between > 0 else np.zeros(len(information))
+    predictor = (directions * gain) @ directions.T
+    effects = predictor @ residuals.sum(axis=0)
+    shift = shares @ effects
+    own = residuals - present * (effects - shift[:, None])
+    # The seed's effect takes the same factor at every point, so that it still cancels.
+    errors = own * _unbias(counts) + present * effects * _unbias(((present > 0) * counts).max(axis=0))
+    pull = np.diag(errors.sum(axis=0)) - shares.T @ errors
+    return shift, errors / counts - shares @ (predictor @ pull)
+
+
+def _unbias(counts: NDArray) -> NDArray:
+    return np.sqrt(counts / np.maximum(counts - 1, 1))

@@ -1,0 +1,39 @@
+"""The noise of one new run, for prediction intervals."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metamodel._regression.inference.analysis import Analysis
+from metamodel._regression.inference.noise import Pooled, Shared
+
+_NEIGHBOURS = 30
+
+
+def add_run_noise(analysis: Analysis, coded: NDArray, errors: NDArray, df: NDArray) -> tuple[NDArray, NDArray]:
+    """Widen the errors of predicted means by the noise of a run with a fresh seed and, if weighted, a weight of 1."""
+    data, noise = analysis.data, analysis.noise
+    if isinstance(noise, Pooled) and not (data.common and analysis.means.root.ndim == 2 and data.counts.min() > 1):
+        return np.sqrt(errors**2 + noise.variance), df
+    variance, own_df = _local_variance(analysis, coded)
+    total = errors**2 + variance
+    share = np.divide(variance, total, out=np.ones(len(total)), where=total > 0)
+    if isinstance(noise, Pooled | Shared):
+        # All variances come from the same few seeds, so pooling them need not gain anything.
+        return np.sqrt(total), df
+    return np.sqrt(total), 1 / (share**2 / own_df + (1 - share) ** 2 / df)
+
+
+def _local_variance(analysis: Analysis, coded: NDArray) -> tuple[NDArray, NDArray]:
+    """Average the variances at nearby points by inverse squared distance or, without replicates, their residuals."""
+    from scipy.spatial import KDTree
+
+    data = analysis.data
+    replicated = np.median(data.counts) > 1
+    usable = data.counts > 1 if replicated else np.ones(len(data.counts), dtype=bool)
+    variances = (data.variances if replicated else analysis.solution.freed**2)[usable]
+    nearest = list(range(1, min(_NEIGHBOURS, len(variances)) + 1))
+    distances, near = KDTree(data.coded[data.first[usable]]).query(coded, k=nearest)
+    weights = 1 / (distances**2 + 1e-12) if replicated else np.ones(near.shape)
+    parts = weights * variances[near] / weights.sum(axis=1, keepdims=True)
+    shares = (parts + 1e-300) / (parts + 1e-300).sum(axis=1, keepdims=True)
+    return parts.sum(axis=1), 1 / (shares**2 / np.maximum(data.counts[usable] - 1, 1)[near]).sum(axis=1)

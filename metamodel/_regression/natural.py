@@ -1,0 +1,88 @@
+"""A polynomial's coefficients in the factors' own units.
+
+Multiplying out the coding cancels many digits, and large residuals blur the coded coefficients themselves. So these are
+refined, and converted, in decimal arithmetic of 60 digits.
+"""
+
+from dataclasses import replace
+from decimal import Decimal, localcontext
+from itertools import product
+from math import comb, prod
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metamodel._core.runs import numbers
+from metamodel._regression.columns import Column, Layout
+from metamodel._regression.inference.analysis import Analysis
+from metamodel._regression.inference.noise import Shared
+
+# Refinement takes about two microseconds for each run and coefficient.
+_MAX_REFINED_CELLS = 200_000
+_exact = np.frompyfunc(Decimal, 1, 1)
+
+
+def natural_table(analysis: Analysis, level: float) -> pd.DataFrame:
+    """Return the table of coefficients. A model that lacks a lower term of one that it has gains a row for it."""
+    layout = analysis.layout
+    with localcontext(prec=60):
+        coding = _coding(layout)
+        rows: dict[Column, dict[int, Decimal]] = {_key(column): {} for column in layout.columns}
+        for place, index in enumerate(analysis.solution.kept):
+            for column, multiplier in _multiply_out(layout.columns[index], coding).items():
+                rows.setdefault(column, {})[place] = multiplier
+        coded = _refined(analysis, coding)
+        estimates = [float(sum(coded[place] * factor for place, factor in row.items())) for row in rows.values()]
+    contrasts = np.zeros((len(rows), len(coded)))
+    for contrast, row in zip(contrasts, rows.values(), strict=True):
+        contrast[list(row)] = list(row.values())
+    table = analysis.table(contrasts, level, estimates=np.array(estimates))
+    table.loc[[not row for row in rows.values()]] = np.nan
+    names = [layout.data.scale(name).label for name in layout.names]
+    return table.set_axis(pd.Index([layout.label(column, names) for column in rows], name="term"))
+
+
+def _key(column: Column) -> Column:
+    return column if column.block else replace(column, term="")
+
+
+def _coding(layout: Layout) -> dict[int, tuple[Decimal, Decimal]]:
+    pairs = {place: layout.data.coding(name) for place, name in enumerate(layout.names) if place not in layout.levels}
+    return {place: (Decimal(centre * layout.intercept), Decimal(half)) for place, (centre, half) in pairs.items()}
+
+
+def _multiply_out(column: Column, coding: dict[int, tuple[Decimal, Decimal]]) -> dict[Column, Decimal]:
+    """Expand a product of powers of (x − centre) / half by the binomial theorem."""
+    choices = []
+    for place, power in column.parts:
+        centre, half = coding.get(place, (Decimal(0), Decimal(1)))
+        lower = range(power) if centre else ()
+        choices.append(
+            [((place, power), 1 / half**power)]
+            + [((place, k), comb(power, k) * (-centre) ** (power - k) / half**power) for k in lower]
+        )
+    return {
+        replace(_key(column), parts=tuple(part for part, _ in chosen if part[1])): Decimal(prod(m for _, m in chosen))
+        for chosen in product(*choices)
+    }
+
+
+def _refined(analysis: Analysis, coding: dict[int, tuple[Decimal, Decimal]]) -> NDArray:
+    data, layout, means = analysis.data, analysis.layout, analysis.means
+    coefficients = _exact(analysis.coefficients)
+    if len(data) * len(layout.columns) > _MAX_REFINED_CELLS or means.root.ndim == 2:
+        return coefficients
+    if isinstance(analysis.noise, Shared):  # Its means may be adjusted for missing runs.
+        return coefficients
+    coded = _exact(data.coded)
+    for place, (centre, half) in coding.items():
+        name = layout.names[place]
+        coded[:, place] = (_exact(data.scale(name).forward(numbers(data.table[name]))) - centre) / half
+    matrix = layout.matrix(coded, data.block_positions(data.table))[:, analysis.solution.kept]
+    y, weights = _exact(data.y), 1 if means.run_weights is None else _exact(means.run_weights)
+    inverse = analysis.solution.inverse
+    for _ in range(2):
+        gradient = ((y - matrix @ coefficients) * weights) @ matrix
+        coefficients = coefficients + _exact(inverse @ (gradient.astype(float) @ inverse))
+    return coefficients
