@@ -16,7 +16,7 @@ from metamodel._flexible import kernels, options, splines
 from metamodel._flexible.kriging import TUNING_POINTS, tune_kriging
 from metamodel._flexible.points import Points
 from metamodel._flexible.radial import tune_radial
-from metamodel._flexible.smoother import Sample, Settings, Smoother, TooFewPointsError
+from metamodel._flexible.smoother import Sample, Settings, Smoother, TooFewPointsError, error_weights
 
 _CHUNK_CELLS = 2_000_000
 
@@ -104,7 +104,8 @@ class SmoothFit(Fit):
         for x, block_columns in self._chunks(coded, blocks, len(self._points)):
             weights, missed = smoother.weights(x, block_columns)
             variance, df = noise.of(weights)
-            parts = [(variance, df), (missed + detail * (1 + np.sum(weights**2, axis=1)), max(smoother.df, 1))]
+            missed = self._widening * missed + detail * (1 + np.sum(weights**2, axis=1))
+            parts = [(variance, df), (missed, max(smoother.df, 1))]
             if new_run:
                 parts.append((noise.trend.at(x), noise.run_df))
             total: Any = sum(part for part, _ in parts)
@@ -113,23 +114,51 @@ class SmoothFit(Fit):
             dfs.append(1 / np.maximum(doubt, 1e-9))
         return np.sqrt(np.concatenate(variances)), np.concatenate(dfs)
 
-    def _left_out(self, rows: NDArray) -> NDArray:
-        """Return weights that predict each of the points `rows` without it, in the tuning as well as in the sum."""
+    def _left_out(self, rows: NDArray) -> tuple[NDArray, NDArray]:
+        """Predict each of the points `rows` without it. Returns the predictions and the weights behind them."""
+        weights = self._retuned[0][rows] if self._tuning_sways else self._smoother.left_out(rows)[0]
+        centre = self._sample.y.mean()
+        return centre + weights @ (self._sample.y - centre), weights
+
+    @property
+    def _tuning_sways(self) -> bool:
+        """Whether the points are so few that each one has a say in the tuning."""
+        return len(self._points) < min(25 * (len(self._data.factors) + 1), 400)
+
+    @cached_property
+    def _retuned(self) -> tuple[NDArray, NDArray]:
+        """Leave each point out of the sum, and a fold with it out of the tuning. Returns weights and variances."""
         size = len(self._points)
-        weights = np.empty((len(rows), size))
-        # Among very many points, no single one sways the tuning.
-        if size >= 40 * (len(self._data.factors) + 1) or size > 400:
-            return self._smoother.left_out(rows)
-        folds = min(size, 5 if size > 20 else 10)
-        fold = np.random.default_rng(0).permutation(size) % folds
-        for held in np.unique(fold[rows]):
+        weights, variance = np.empty((size, size)), np.empty(size)
+        fold = np.random.default_rng(0).permutation(size) % (5 if size > 20 else 10)
+        for held in np.unique(fold):
+            rows = np.flatnonzero(fold == held)
             try:
-                settings = self._tune(self._sample.take(fold != held), self._data, self._given)
-                smoother = self._smooth(self._sample, settings)
+                rest = self._sample.take(fold != held)
+                smoother = self._smooth(self._sample, self._tune(rest, self._data, self._given))
             except TooFewPointsError:
                 smoother = self._smoother
-            weights[fold[rows] == held] = smoother.left_out(rows[fold[rows] == held])
-        return weights
+            weights[rows], variance[rows] = smoother.left_out(rows)
+            noise = self._sample.noise_of(error_weights(weights[rows], rows))
+            variance[rows] = np.maximum(variance[rows] - smoother.noise_scale * noise, 0)
+        return weights, variance
+
+    @cached_property
+    def _widening(self) -> float:
+        """The factor on the variance of what the surface misses that makes the bands match cross-validation."""
+        noise = self._points.noise
+        if not self._tuning_sways or (len(self._points) > 150 and noise.variance.any()):
+            return 1.0
+        weights, missed = self._retuned
+        rows = np.flatnonzero(missed > 0)
+        if not len(rows):
+            return 1.0
+        errors = error_weights(weights[rows], rows)
+        squares, chance = (errors @ (noise.mean - noise.mean.mean())) ** 2, noise.of(errors)[0]
+        factors = np.geomspace(1, 100, 41)
+        excess = np.mean(squares / (chance + factors[:, None] * missed[rows]), axis=1)
+        enough = excess <= 1 + np.sqrt(2 / len(rows)) * chance.any()
+        return float(factors[enough.argmax() if enough.any() else -1])
 
     def _options(self) -> dict[str, Any]:
         return {"model": self.model, **self._given}
@@ -239,3 +268,6 @@ class SplineFit(SmoothFit):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self.anova.to_string(float_format='{:.3g}'.format, na_rep='–')}"
+
+
+SMOOTH_KINDS: dict[str, type[SmoothFit]] = {"spline": SplineFit, "rbf": RadialFit, "kriging": KrigingFit}

@@ -97,11 +97,10 @@ class KernelSmoother:
         solved = lu_solve(self._factors, columns.T, check_finite=False).T
         weights = solved[:, : len(sample.y)]
         total = self.variance * ((not self._radial) - np.sum(solved * columns, axis=1))
-        noise = self.noise_scale * (weights**2 @ sample.rough + np.sum((weights @ sample.offsets) ** 2, axis=1))
-        return weights, np.maximum(total - noise, 0)
+        return weights, np.maximum(total - self.noise_scale * sample.noise_of(weights), 0)
 
-    def left_out(self, rows: NDArray) -> NDArray:
-        """Return the weights that predict each of the points `rows` from all the others (Dubrule's formula)."""
+    def left_out(self, rows: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the weights that predict each of the points `rows` from the others, and the error's variance."""
         from scipy.linalg import lu_solve
 
         own = np.arange(len(rows)), rows
@@ -112,7 +111,7 @@ class KernelSmoother:
         pivot = np.where(inverse[own] > 1e-11 / (1 + self._ratio), inverse[own], np.nan)
         weights = -inverse / pivot[:, None]
         weights[own] = 0
-        return weights
+        return weights, self.variance / pivot
 
 
 def jitter(size: int) -> float:

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from metamodel._flexible.kernels import CORRELATIONS, jitter, noise_shape, squared_distances, trend_columns
+from metamodel._flexible.kernels import (
+    CORRELATIONS,
+    KernelSmoother,
+    jitter,
+    noise_shape,
+    squared_distances,
+    trend_columns,
+)
 from metamodel._flexible.smoother import Sample, Settings, independent_columns
 
 TUNING_POINTS = 800
@@ -24,6 +31,11 @@ class _Trial:
     logs: NDArray
     loss: float
     noisy: bool
+
+    @property
+    def settings(self) -> Settings:
+        lengths, ratio = np.exp(self.logs[:-1]).tolist(), float(np.exp(self.logs[-1])) * self.noisy
+        return {"kernel": self.kernel, "lengths": lengths, "ratio": ratio}
 
 
 class _Likelihood:
@@ -132,15 +144,27 @@ def tune_kriging(sample: Sample, *, kernel: str | None = None) -> Settings:
         if kernel == "gaussian" or smooth.loss < best.loss - 1:
             best = smooth
     if noisy and not sample.df:
-        best = _without_noise_if_as_likely(likelihood, best)
-    ratio = float(np.exp(best.logs[-1])) if best.noisy else 0.0
-    return {"kernel": best.kernel, "lengths": np.exp(best.logs[:-1]).tolist(), "ratio": ratio}
+        best = _without_noise_if_as_good(likelihood, best)
+    return best.settings
 
 
-def _without_noise_if_as_likely(likelihood: _Likelihood, best: _Trial) -> _Trial:
-    loss = likelihood(best.logs, best.kernel, False, gradient=False)[0]
-    if loss < best.loss + 30 or best.logs[-1] < np.log(1e-10):
-        exact = _descend(likelihood, best.kernel, best.logs, False)
-        if exact.loss < best.loss + _PRICE_OF_NOISE:
-            return exact
+def _without_noise_if_as_good(likelihood: _Likelihood, best: _Trial) -> _Trial:
+    """Interpolate unless the means show noise. A trace of it is often just the kernel's way to be less smooth."""
+    sample = likelihood.sample
+    smoother = KernelSmoother(sample, best.settings)
+    trace = smoother.noise_scale * sample.rough.mean() < 1e-4 * sample.y.var()
+    if not trace and likelihood(best.logs, best.kernel, False, gradient=False)[0] > best.loss + 30:
+        return best
+    exact = _descend(likelihood, best.kernel, best.logs, False)
+    if exact.loss < best.loss + _PRICE_OF_NOISE:
+        return exact
+    if trace and _left_out_error(KernelSmoother(sample, exact.settings), sample) < 1.5 * _left_out_error(
+        smoother, sample
+    ):
+        return exact
     return best
+
+
+def _left_out_error(smoother: KernelSmoother, sample: Sample) -> float:
+    y = sample.y - sample.y.mean()
+    return float(np.sqrt(np.nanmean((y - smoother.left_out(np.arange(len(y)))[0] @ y) ** 2)))

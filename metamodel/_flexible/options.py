@@ -25,10 +25,10 @@ def check_names(kind: str, given: Mapping[str, Any], known: Collection[str]) -> 
             raise ValueError(f"The model {kind!r} has no option {name!r}. {hint}")
 
 
-def check_size(kind: str, runs: Runs, most: int) -> None:
+def check_size(kind: str, runs: Runs, most: float) -> None:
     """Refuse too many or too few distinct points."""
     points = len(runs.counts)
-    least = len(runs.blocks[1:]) + (3 if kind == "kriging" else len(runs.factors) + 2)
+    least = len(runs.blocks[1:]) + (len(runs.factors) + 2 if kind in ("spline", "rbf") else 3)
     if points > most:
         other = "a polynomial" if kind == "spline" else "model='spline' or a polynomial"
         raise ValueError(

@@ -1,5 +1,6 @@
 """Runs as design points: their inputs as plain numbers, their means and their noise."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,8 @@ class Points:
         self.categorical = np.array([isinstance(factor, doe.Categorical) for factor in runs.factors.values()])
         self._levels = {place: np.unique(self.coded[:, place]) for place in np.flatnonzero(self.categorical)}
         self.x = self.inputs(self.coded)
+        widths = [len(self._levels.get(place, [0])) for place in range(len(self.categorical))]
+        self.owner = np.repeat(np.arange(len(widths)), widths)
 
     def __len__(self) -> int:
         return len(self.coded)
@@ -37,6 +40,15 @@ class Points:
             ]
         )
 
+    @property
+    def input_names(self) -> list[str]:
+        """A name for each column of `inputs`."""
+        names = []
+        for place, (name, factor) in enumerate(self.runs.factors.items()):
+            is_level = isinstance(factor, doe.Categorical)
+            names += [f"{name}={factor.levels[int(i)]}" for i in self._levels[place]] if is_level else [name]
+        return names
+
     def block_columns(self, blocks: NDArray) -> NDArray:
         """Return a column of 0 and 1 for each block but the first."""
         return (blocks[:, None] == np.unique(self.blocks)[1:]).astype(float)
@@ -49,9 +61,7 @@ class Points:
     @cached_property
     def sample(self) -> Sample:
         """The means, ready for smoothing."""
-        noise = self.noise
-        widths = [len(self._levels.get(place, [0])) for place in range(len(self.categorical))]
-        owner = np.repeat(np.arange(len(widths)), widths)
+        noise, owner = self.noise, self.owner
         rough = noise.rough() if noise.measured else np.ones(len(self))
         # Under common random numbers the replications only bound the noise that smoothing can remove.
         df = 0 if not noise.measured else min(noise.df, 6) if noise.common else noise.df
@@ -59,3 +69,11 @@ class Points:
         return Sample(
             self.x, owner, ~self.categorical[owner], noise.mean, blocks, rough, noise.offsets(), df, noise.absent
         )
+
+
+def thinned(runs: Runs, most: int) -> Runs:
+    """Keep the runs at a fixed random choice of `most` points."""
+    if len(runs.counts) <= most:
+        return runs
+    kept = np.random.default_rng(0).permutation(len(runs.counts)) < most
+    return replace(runs, table=runs.table[kept[runs.point]])

@@ -36,6 +36,10 @@ class Sample:
         parts = {name: getattr(self, name)[rows] for name in ("x", "y", "blocks", "rough", "offsets")}
         return replace(self, **parts, df=self.df * len(parts["y"]) / len(self.y))
 
+    def noise_of(self, weights: NDArray) -> NDArray:
+        """Return the variance of each row of ``weights @ y`` that this covariance gives."""
+        return weights**2 @ self.rough + np.sum((weights @ self.offsets) ** 2, axis=1)
+
     def thinned(self, most: int) -> "Sample":
         """Keep a fixed random choice of `most` points."""
         return self if len(self.y) <= most else self.take(np.random.default_rng(0).permutation(len(self.y))[:most])
@@ -53,8 +57,23 @@ class Smoother(Protocol):
     def weights(self, x: NDArray, blocks: NDArray) -> tuple[NDArray, NDArray]:
         """Return the weights of the means, and the variance of what the surface would miss even without noise."""
 
-    def left_out(self, rows: NDArray) -> NDArray:
-        """Return the weights that predict each of the points `rows` from all the others."""
+    def left_out(self, rows: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the weights that predict each of the points `rows` from the others, and the error's variance."""
+
+
+def error_weights(weights: NDArray, rows: NDArray) -> NDArray:
+    """Turn weights that predict the points `rows` into weights that give their errors, simulated less predicted."""
+    errors = -weights
+    errors[np.arange(len(rows)), rows] += 1
+    return errors
+
+
+def without_own(hat: NDArray, rows: NDArray) -> tuple[NDArray, NDArray]:
+    """Turn rows of a hat matrix into leave-one-out weights, NaN where there are none. Also returns 1 − leverage."""
+    own = np.arange(len(rows)), rows
+    rest = np.where(1 - hat[own] > 1e-9, 1 - hat[own], np.nan)
+    hat[own] = 0
+    return hat / rest[:, None], rest
 
 
 def independent_columns(matrix: NDArray) -> NDArray:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metamodel._flexible.smoother import Sample, Settings, TooFewPointsError, independent_columns
+from metamodel._flexible.smoother import Sample, Settings, TooFewPointsError, independent_columns, without_own
 from metamodel._flexible.spline_basis import SplineBasis
 
 MOST_POINTS = 200_000
 MOST_COLUMNS = 1500
 _TUNING_POINTS = 10_000
 _MOST_CURVED_PAIRS = 10
+_MOST_FACTORS_IN_PAIRS = 30
 _LOG_PENALTY = (-18.0, 16.0)
 # Plain generalised cross-validation now and then follows the noise; counting each parameter 1.4 times stops that.
 _PRICE = 1.4
@@ -158,13 +159,39 @@ def tune_spline(sample: Sample, *, names: list[str], interactions: list[list[int
             "Add points, or leave it out."
         )
     score, terms = _smoothed(problem, terms)
+    if interactions is None and 1 < factors <= _MOST_FACTORS_IN_PAIRS:
+        terms = _with_pairs(problem, basis, margins, terms, score)
+    return {"segments": segments, "terms": terms}
+
+
+def _with_pairs(problem: _Problem, basis: SplineBasis, margins: list, terms: Terms, score: float) -> Terms:
+    sample, pairs = problem.sample, list(combinations(range(basis.factors), 2))
     # The best of many useless pairs gains about twice the logarithm of their number.
-    hurdle = 3 + 2 * np.log(max(factors * (factors - 1) / 2, 1))
-    for _ in range(4 if interactions is None and factors <= 30 else 0):
+    hurdle = 3 + 2 * np.log(len(pairs))
+    additive, additive_score = terms, score
+    score, terms = _grown(problem, basis, margins, terms, score, hurdle)
+    # Many weak interactions hide each other when tried one at a time, so all are also tried at once.
+    widths = [np.sum(penalties == 0) for _, penalties in margins]
+    added = sum(widths[first] * widths[second] for first, second in pairs)
+    if len(pairs) < 3 or added + len(problem.term) > MOST_COLUMNS / 3 or 1.5 * (added + sum(widths)) > len(sample.y):
+        return terms
+    every = additive + [{"factors": list(pair), "log": None} for pair in pairs]
+    wider = _Problem(sample, basis, margins, every)
+    if _aliased(wider) is not None or wider.score(_logs(every))[0] > additive_score - hurdle:
+        return terms
+    every_score, every = _smoothed(wider, every)
+    return _grown(wider, basis, margins, every, every_score, hurdle)[1] if every_score < score - hurdle else terms
+
+
+def _grown(
+    problem: _Problem, basis: SplineBasis, margins: list, terms: Terms, score: float, hurdle: float
+) -> tuple[float, Terms]:
+    """Add pairs and smooth again, in turn, while the score falls."""
+    for _ in range(4):
         richer, wider = terms, problem
         while len(wider.term) < MOST_COLUMNS / 3 and (new := _promising(wider, basis, margins, richer, hurdle)):
             grown = [term for term in richer if all(term["factors"] != other["factors"] for other in new)] + new
-            if _aliased(trial := _Problem(sample, basis, margins, grown)) is not None:
+            if _aliased(trial := _Problem(problem.sample, basis, margins, grown)) is not None:
                 break
             richer, wider = grown, trial
         if richer is terms:
@@ -173,7 +200,7 @@ def tune_spline(sample: Sample, *, names: list[str], interactions: list[list[int
         if better >= score:
             break
         score, terms, problem = better, richer, wider
-    return {"segments": segments, "terms": terms}
+    return score, terms
 
 
 class SplineSmoother:
@@ -211,13 +238,12 @@ class SplineSmoother:
         bias = solved**2 @ (self._penalties * (problem.term < len(self.terms)))
         return solved @ problem.columns.T * problem.root, self._variance * bias
 
-    def left_out(self, rows: NDArray) -> NDArray:
-        """Return the weights that predict each of the points `rows` from all the others."""
-        problem, own = self._problem, (np.arange(len(rows)), rows)
+    def left_out(self, rows: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the weights that predict each of the points `rows` from the others, and the error's variance."""
+        problem = self._problem
         hat = (problem.columns[rows] / problem.root[rows, None]) @ self._inverse @ problem.columns.T * problem.root
-        rest = np.where(1 - hat[own] > 1e-9, 1 - hat[own], np.nan)
-        hat[own] = 0
-        return hat / rest[:, None]
+        weights, rest = without_own(hat, rows)
+        return weights, self._variance / rest / problem.root[rows] ** 2
 
     def edf(self, term: int) -> float:
         """Return a term's effective number of parameters."""

@@ -1,0 +1,202 @@
+"""Say whether a metamodel can be trusted."""
+
+import html
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metamodel._core.base import Fit, check_level
+from metamodel._core.kinds import fit_runs
+from metamodel._core.reading import read_runs
+from metamodel._core.runs import Runs, as_frame, emit
+from metamodel._validation.accuracy import measure, read_accuracy
+from metamodel._validation.evidence import TESTED_POINTS, WEIGHED_POINTS, Evidence, on_fresh_runs, on_own_runs
+from metamodel._validation.significance import against_noise
+from metamodel._validation.signs import check_signs, read_signs
+from metamodel._validation.verdict import judge
+
+Accuracy = float | Mapping[str, float] | None
+Signs = Mapping[str, str | int] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Validation:
+    """The verdict on a metamodel, and the evidence for it.
+
+    Attributes
+    ----------
+    action
+        The next step in a word: ``"none"``, ``"change model"``, ``"add points"``, ``"add replications"`` or
+        ``"check simulation"``.
+    table
+        A row for each point: ``runs``, ``simulated``, ``predicted``, ``error`` (simulated less predicted), its
+        ``std_error``, ``t``, the Bonferroni ``p`` and ``significant``. `settings` has the factors of the same rows.
+    r2, rmse, max_error
+        Of the predictions against the simulated means, noise included.
+    noise, model_error
+        The RMSE that the noise of those means would cause alone, and the RMSE without it.
+    tests
+        Each test against noise with its ``statistic`` and its Bonferroni ``p``. Empty if there is no noise.
+    signs
+        Each declared sign with the ``effect``, its interval and the ``finding``.
+    """
+
+    valid: bool
+    explanation: str
+    next_step: str
+    action: str
+    response: str
+    method: str
+    table: pd.DataFrame
+    settings: pd.DataFrame
+    r2: float
+    rmse: float
+    max_error: float
+    noise: float
+    model_error: float
+    tests: pd.DataFrame
+    signs: pd.DataFrame
+    level: float
+    warnings: tuple[str, ...]
+
+    def _paragraphs(self) -> list[str]:
+        notes = [f"Warning: {text}" for text in self.warnings]
+        return [f"{self.response}: {self.method}", self.explanation, f"Next step: {self.next_step}", *notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(textwrap.fill(text, 100) for text in self._paragraphs())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{html.escape(text)}</p>" for text in self._paragraphs())
+
+
+def validate(
+    fit: Fit, table: Any, *, accuracy: Accuracy = None, signs: Signs = None, level: float = 0.95
+) -> Validation:
+    """Judge a metamodel on fresh runs, best made at new settings and with replications.
+
+    With no `accuracy`, it is valid if its errors are no more than noise. A metamodel other than a polynomial, or of a
+    model without noise, is also valid if its own error is at most 15 % of the response's standard deviation.
+
+    Parameters
+    ----------
+    accuracy
+        The largest error that will do, in the response's units, or limits such as ``{"rmse": 0.2, "r2": 0.99}`` for
+        ``max_error``, ``rmse`` and ``r2``. They apply to the errors with the noise taken out, and alone decide.
+    signs
+        Expected signs of effects, such as ``{"speed": "-", "load:speed": "+"}``. A clearly wrong one fails the fit.
+    level
+        One minus the chance that a correct metamodel fails the tests against noise.
+    """
+    options = _read_options(fit, accuracy, signs, level)
+    fresh = _read_fresh(fit, as_frame(table, "table"))
+    notes = [*fresh.warnings, *fit._doubts(fresh.table, fresh.coded, fresh.block_positions(fresh.table))]
+    notes += _not_fresh(fit._data, fresh)
+    method = f"Validation of the {fit.model} metamodel on {len(fresh):,} fresh runs."
+    return _conclude(on_fresh_runs(fit, fresh), method, notes, *options)
+
+
+def cross_validate(fit: Fit, *, accuracy: Accuracy = None, signs: Signs = None, level: float = 0.95) -> Validation:
+    """Judge a metamodel on its own runs, leaving out each design point with all its replications.
+
+    A point is left out of the tuning too. The options are those of `validate`. Fresh runs are the better check, above
+    all for classical designs, in which leaving out a point asks the rest to extrapolate.
+    """
+    options = _read_options(fit, accuracy, signs, level)
+    runs, notes = fit._data, []
+    size = len(runs.counts)
+    if size > WEIGHED_POINTS:
+        held = (np.random.default_rng(0).permutation(size) < min(TESTED_POINTS, size // 10))[runs.point]
+        rest = fit_runs(replace(runs, table=runs.table[~held]), **fit._options())
+        evidence = on_fresh_runs(rest, replace(runs, table=runs.table[held]))
+        method = (
+            f"Cross-validation of the {fit.model} metamodel, holding out {len(evidence.rows):,} of {size:,} points."
+        )
+        return _conclude(evidence, method, notes, *options)
+    evidence = on_own_runs(fit)
+    if not len(evidence.rows):
+        raise ValueError(
+            f"The metamodel needs every one of its {size} points, so none can be left out. "
+            "Validate on fresh runs, or fit fewer terms."
+        )
+    if needed := min(size, TESTED_POINTS) - len(evidence.rows):
+        notes.append(f"{needed} of {size} points cannot be predicted from the others, and were not checked.")
+    method = f"Cross-validation of the {fit.model} metamodel, leaving out one point at a time."
+    return _conclude(evidence, method, notes, *options)
+
+
+def _read_options(fit: Fit, accuracy: Accuracy, signs: Signs, level: float) -> tuple[dict, dict, float]:
+    check_fit(fit)
+    return read_accuracy(accuracy), read_signs(signs, fit), check_level(level)
+
+
+def check_fit(fit: object) -> None:
+    """Refuse anything but a metamodel."""
+    if not isinstance(fit, Fit):
+        raise ValueError(f"fit must be a metamodel from metamodel.fit, not a {type(fit).__name__}.")
+
+
+def _read_fresh(fit: Fit, table: pd.DataFrame) -> Runs:
+    old = fit._data
+    notes = []
+    if old.block is not None and old.block not in table:
+        table = table.assign(**{old.block: old.blocks[0]})
+        notes.append(f"The table has no column {old.block!r}, so its runs are taken to be in block {old.blocks[0]!r}.")
+    fresh = read_runs(table, old.response, old.factors, block=old.block)
+    return replace(fresh, blocks=old.blocks, powers=old.powers, warnings=(*fresh.warnings, *notes))
+
+
+def _not_fresh(old: Runs, fresh: Runs) -> list[str]:
+    known = pd.util.hash_pandas_object(pd.DataFrame(np.column_stack([old.coded, old.y])), index=False)
+    new = pd.util.hash_pandas_object(pd.DataFrame(np.column_stack([fresh.coded, fresh.y])), index=False)
+    repeated = int(new.isin(known).sum())
+    if repeated < 0.9 * len(fresh):
+        return []
+    return [
+        f"{repeated} of the {len(fresh)} runs equal runs that the metamodel was fitted to, so this check flatters it. "
+        "Use new settings, or cross_validate."
+    ]
+
+
+def _conclude(
+    evidence: Evidence, method: str, notes: list[str], limits: dict, expected: dict, level: float
+) -> Validation:
+    runs = evidence.runs
+    if len(runs.counts) > TESTED_POINTS:
+        method += f" The tests use {TESTED_POINTS:,} of the {len(runs.counts):,} points."
+    scale = runs.scale(runs.response)
+    by_point, tests = against_noise(evidence)
+    sizes, signs = measure(evidence, level), check_signs(evidence, expected, level)
+    verdict = judge(evidence, sizes, tests, signs, limits, level)
+
+    table = pd.DataFrame({"runs": runs.counts, "simulated": scale.back(runs.means)})
+    table["predicted"] = scale.back(evidence.predicted)
+    table["error"] = table["simulated"] - table["predicted"]
+    table = table.join(by_point).rename_axis("point")
+    table["std_error"] *= scale.stretch(runs.means)
+    table["t"] *= scale.sign
+    table["significant"] = table["p"] < 1 - level
+    emit(notes)
+    return Validation(
+        valid=verdict.action == "none",
+        explanation=verdict.explanation,
+        next_step=verdict.next_step,
+        action=verdict.action,
+        response=runs.response,
+        method=method,
+        table=table,
+        settings=runs.table[list(runs.factors)].iloc[runs.first].set_axis(table.index),
+        r2=sizes.r2,
+        rmse=sizes.rmse,
+        max_error=sizes.max_error,
+        noise=sizes.noise,
+        model_error=sizes.model_error,
+        tests=tests,
+        signs=signs,
+        level=level,
+        warnings=tuple(notes),
+    )

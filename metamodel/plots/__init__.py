@@ -1,0 +1,18 @@
+"""Plots of effects, metamodels and their validation. Each returns a matplotlib figure."""
+
+from metamodel.plots._checks import predicted, qq, residuals
+from metamodel.plots._effects import half_normal, pareto, sobol
+from metamodel.plots._surfaces import contours, interactions, main_effects, profiles
+
+__all__ = [
+    "contours",
+    "half_normal",
+    "interactions",
+    "main_effects",
+    "pareto",
+    "predicted",
+    "profiles",
+    "qq",
+    "residuals",
+    "sobol",
+]

@@ -1,0 +1,108 @@
+"""Plots that rank effects and factors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import doe
+from doe.plots import BLUE, GREY, ORANGE, label, panels
+
+_MOST_NAMED = 12
+
+
+def _sizes(effects: Any) -> pd.DataFrame:
+    table = getattr(effects, "table", None)
+    if not isinstance(table, pd.DataFrame) or "effect" not in table:
+        raise ValueError(f"effects must be the result of metamodel.effects, not a {type(effects).__name__}.")
+    table = table[table["effect"].notna()]
+    return table.assign(size=table["effect"].abs(), active=table["active"].astype(bool)).sort_values("size")
+
+
+def _short(text: object, most: int = 60) -> str:
+    """Cut the middle out of a very long name, since terms often differ only at their ends."""
+    words = str(text)
+    return words if len(words) <= most else f"{words[: most // 2]}…{words[1 - most // 2 :]}"
+
+
+def _size_label(effects: Any) -> str:
+    response = getattr(effects, "response", None)
+    return label(f"Size of the effect on {response}" if response else "Size of the effect", width=70)
+
+
+def half_normal(effects: Any) -> Figure:
+    """Set the sizes of the effects against those that noise alone would give. Active effects leave the line."""
+    from scipy.special import ndtri
+
+    table = _sizes(effects)
+    expected = ndtri(0.5 + (np.arange(len(table)) + 0.5) / (2 * len(table)))
+    active, size = table["active"].to_numpy(), table["size"].to_numpy()
+    figure, (axes,) = panels(1, height=4)
+    axes.scatter(expected[~active], size[~active], s=20, facecolors="none", edgecolors=GREY, label="not active")
+    axes.scatter(expected[active], size[active], s=24, color=BLUE, label="active")
+    if np.isfinite(noise := table["std_error"].astype(float).median()):
+        axes.plot([0, expected[-1]], [0, noise * expected[-1]], color=ORANGE, linewidth=1, label="noise alone")
+    axes.set(xlabel="Half-normal quantile", ylabel=_size_label(effects), xlim=(0, expected[-1] * 1.05))
+    axes.set_ylim(bottom=0)
+    # Names stand in a column beside the plot, pushed apart where effects are of about the same size.
+    named = np.flatnonzero(active)[-_MOST_NAMED:]
+    steps = 0.07 * np.arange(len(named))
+    heights = np.maximum.accumulate(size[named] / axes.get_ylim()[1] - steps) + steps
+    for place, height in zip(named, np.minimum(heights, 0.97 - steps[::-1]), strict=True):
+        axes.annotate(
+            label(_short(table.index[place]), width=32),
+            (expected[place], size[place]),
+            (1.04, height),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=8,
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.4, "relpos": (0, 0.5)},
+        )
+    axes.legend(frameon=False, fontsize=8, loc="upper left")
+    return figure
+
+
+def _bars(names: pd.Index, left_out: int) -> tuple[Figure, Axes]:
+    labels = [label(_short(name, 80), width=42) for name in names]
+    row = 0.32 if any("\n" in text for text in labels) else 0.22
+    figure, (axes,) = panels(1, height=1.2 + row * max(len(names), 4))
+    axes.set_yticks(range(len(names)), labels, fontsize=8)
+    axes.set_ylim(-0.7, len(names) - 0.3)
+    if left_out:
+        axes.set_title(f"The {len(names)} largest of {len(names) + left_out}", fontsize=9)
+    return figure, axes
+
+
+def pareto(effects: Any, *, most: int = 30) -> Figure:
+    """Rank the `most` largest effects by size, with their signs and the size that each needs to be significant."""
+    every = _sizes(effects)
+    table = every.tail(doe.whole_number("most", most, least=1))
+    figure, axes = _bars(table.index, len(every) - len(table))
+    rows, active = np.arange(len(table)), table["active"].to_numpy()
+    for chosen, colour, name in ((active, BLUE, "active"), (~active, GREY, "not active")):
+        if chosen.any():
+            bars = axes.barh(rows[chosen], table["size"][chosen], color=colour, label=name)
+            signs = ["+" if effect > 0 else "−" if effect < 0 else "" for effect in table["effect"][chosen]]
+            axes.bar_label(bars, signs, padding=3, fontsize=9)
+    margin = (table["high"] - table["low"]).astype(float) / 2
+    if margin.notna().any():
+        axes.vlines(margin, rows - 0.5, rows + 0.5, color=ORANGE, label="significant from")
+    axes.set_xlabel(_size_label(effects))
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+    return figure
+
+
+def sobol(indices: pd.DataFrame, *, most: int = 30) -> Figure:
+    """Rank the factors by the indices that `metamodel.sobol` gave."""
+    if not isinstance(indices, pd.DataFrame) or not {"first_order", "total"} <= set(indices):
+        raise ValueError(f"indices must be the result of metamodel.sobol, not a {type(indices).__name__}.")
+    table = indices.sort_values("total").tail(doe.whole_number("most", most, least=1))
+    figure, axes = _bars(table.index, len(indices) - len(table))
+    rows, alone = range(len(table)), 100 * table["first_order"]
+    axes.barh(rows, alone, color=BLUE, label="alone")
+    axes.barh(rows, 100 * table["total"] - alone, left=alone, color=ORANGE, label="in interactions")
+    axes.set_xlabel("Share of the response's variance (%)")
+    figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=2)
+    return figure
