@@ -1,0 +1,203 @@
+"""Least squares on a noisy model: a trust region in which polynomials stand in for the simulated values."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+import doe
+from optimize._calibration.observations import Observations
+from optimize._calibration.surface import Surface, term_count
+from optimize._screening.sampler import Sampler
+
+Point = tuple[float, ...]
+
+_SMALLEST_RADIUS = 2e-3
+_CENTRE_RUNS = 3
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best coded point, the surface in its `free` parameters, and whether the search had come to rest."""
+
+    point: np.ndarray
+    free: np.ndarray
+    surface: Surface | None
+    settled: bool
+
+
+class Search:
+    """Finds the parameters with the least sum of squared errors in the situations that are not held back."""
+
+    def __init__(
+        self, sampler: Sampler, parameters: Mapping[str, doe.Factor], data: Observations, rng: np.random.Generator
+    ) -> None:
+        self._sampler, self._factors, self._data, self._rng = sampler, list(parameters.values()), data, rng
+        self._used = ~data.held
+        self._situations, self._place = np.unique(data.situation[self._used], return_inverse=True)
+        self._whole = np.array([isinstance(factor, doe.Integer) for factor in self._factors])
+        self._steps = np.array([2 / (factor.count - 1) for factor in self._factors])
+        self._errors: dict[Point, np.ndarray] = {}
+        self._failed: set[Point] = set()
+
+    @property
+    def _left(self) -> int:
+        return self._sampler.left // len(self._situations)
+
+    def run(self, start: np.ndarray) -> Found | None:
+        """Explore the whole range, then descend from the best point. None if the model runs nowhere."""
+        size = len(start)
+        spread = self._sample(np.zeros(size), np.ones(size), max(min(10 * size, self._left // 5), 2))
+        self._evaluate(dict.fromkeys(spread, 1) | {self._snap(start): 2})
+        while not self._errors and self._left >= size + 1:
+            self._evaluate(dict.fromkeys(self._sample(np.zeros(size), np.ones(size), size + 1), 1))
+        if not self._errors:
+            return None
+        starts = sorted(self._errors, key=self._loss)
+        results = [self._descend_twice(starts[0])]
+        # Exact runs that still fit badly may have led into a local minimum, and calls are left to try elsewhere.
+        poor = 0.02 * self._used.sum() if not self._data.stated else 4 * self._used.sum()
+        cost = self._sampler.calls // len(self._situations)
+        for other in starts[1:]:
+            best = min(self._loss(tuple(result.point)) for result in results)
+            if not self._sampler.deterministic or best <= poor or self._left < cost / 2 or len(results) == 4:
+                break
+            if all(np.abs(result.point - other).max() > 0.25 for result in results):
+                results.append(self._descend_twice(other))
+        return results[0] if len(results) == 1 else min(results, key=lambda result: self._loss(tuple(result.point)))
+
+    def _descend_twice(self, start: Point) -> Found:
+        """Settle the integer parameters first, then tune the others with those fixed."""
+        found = Found(np.array(start), ~self._whole, None, True)
+        if self._whole.any():
+            found = self._descend(start, np.ones(len(start), dtype=bool), 0 if self._whole.all() else self._left // 2)
+        if self._whole.all():
+            return Found(found.point, ~self._whole, None, found.settled)
+        return self._descend(self._snap(found.point), ~self._whole, 0)
+
+    def _snap(self, coded: np.ndarray) -> Point:
+        pairs = zip(self._factors, np.clip(coded, -1, 1), self._whole, strict=True)
+        return tuple(float(factor.encode(factor.decode(value)) if whole else value) for factor, value, whole in pairs)
+
+    def _sample(self, centre: np.ndarray, radius: np.ndarray, count: int) -> list[Point]:
+        """Return a Latin hypercube in a region, denser towards its faces, where points tell most about slopes."""
+        strata = self._rng.permuted(np.tile(np.arange(count), (len(centre), 1)), axis=1).T
+        share = (1 - np.cos(np.pi * (strata + self._rng.random(strata.shape)) / count)) / 2
+        low, high = np.maximum(centre - radius, -1), np.minimum(centre + radius, 1)
+        return [self._snap(row) for row in low + share * (high - low)]
+
+    def _evaluate(self, wanted: Mapping[Point, int]) -> None:
+        """Run points in every situation, as many of them as the budget allows."""
+        sampler, data, situations = self._sampler, self._data, self._situations.tolist()
+        runs: dict[tuple[Point, int], int] = {}
+        left = sampler.left
+        for point, count in wanted.items():
+            more = {(point, situation): 1 if sampler.deterministic else count for situation in situations}
+            if point not in self._failed and sampler.cost(more) <= left:
+                left -= sampler.cost(more)
+                runs |= more
+        sampler.fill(runs)
+        for point in dict.fromkeys(point for point, _ in runs):
+            values = [sampler.values((point, situation)) for situation in situations]
+            count = min(map(len, values))
+            if not count or any((point, situation) in sampler.broken for situation in situations):
+                self._failed.add(point)
+                self._errors.pop(point, None)
+                continue
+            simulated = np.array([rows[:count] for rows in values])[self._place, :, data.response[self._used]].T
+            self._errors[point] = (simulated - data.value[self._used]) / data.scale[self._used]
+
+    def _once_more(self, points: Iterable[Point], runs: int = 1) -> dict[Point, int]:
+        return {point: len(self._errors.get(point, ())) + runs for point in points}
+
+    def _loss(self, point: Point) -> float:
+        return float((self._errors[point].mean(axis=0) ** 2).sum()) if point in self._errors else np.inf
+
+    def _near(self, centre: Point, radius: np.ndarray) -> list[Point]:
+        points = list(self._errors)
+        inside = (np.abs(np.array(points) - centre) <= 1.2 * radius + 1e-12).all(axis=1)
+        return [point for point, near in zip(points, inside, strict=True) if near]
+
+    def _noise(self, points: list[Point]) -> tuple[np.ndarray, int]:
+        """Return each observation's variance between runs, pooled over the points, and the degrees of freedom."""
+        runs = [self._errors[point] for point in points]
+        freedom = sum(len(rows) - 1 for rows in runs)
+        return np.sum([rows.var(axis=0) * len(rows) for rows in runs], axis=0) / max(freedom, 1), freedom
+
+    def _descend(self, centre: Point, free: np.ndarray, keep: int) -> Found:
+        """Move and resize the region until it is tiny, or only `keep` evaluations are left."""
+        quadratic = self._left - keep >= 6 * (term_count(free.sum(), True) + 3)
+        terms = term_count(free.sum(), quadratic)
+        size, surface, settled = 0.5, None, False
+        batch = terms + 3
+        while size >= _SMALLEST_RADIUS and centre in self._errors:
+            radius = np.where(free, np.maximum(size, self._steps), 0)
+            spare, exact = self._left - keep - _CENTRE_RUNS, self._sampler.deterministic
+            missing = terms + 3 - len(self._near(centre, radius))
+            if spare < max(missing, 1):
+                return Found(np.array(centre), free, surface, settled)
+            count = min(max(missing, 2) if exact else max(batch, spare // 8), spare)
+            calls = self._sampler.calls
+            self._evaluate(self._once_more(self._sample(np.array(centre), radius, count)))
+            near = self._near(centre, radius)
+            if len(near) <= terms and (near and not self._whole[free].any()):
+                # Most of the region fails.
+                size /= 2
+                continue
+            errors = np.array([self._errors[point].mean(axis=0) for point in near])
+            counts = np.array([len(self._errors[point]) for point in near])
+            local = np.array(centre)[free]
+            surface = Surface(np.array(near)[:, free], errors, counts, local, radius[free], quadratic)
+            centre, change, settled = self._step(surface, centre, radius, near)
+            size = min(size * (change if self._sampler.calls > calls else 0.5), 1.0)
+            if self._whole[free].any() and exact and size < self._steps[self._whole].min() / 8:
+                break
+        return Found(np.array(centre), free, surface, True)
+
+    def _step(
+        self, surface: Surface, centre: Point, radius: np.ndarray, near: list[Point]
+    ) -> tuple[Point, float, bool]:
+        """Try the surface's best point. Return the next centre, the factor on the radius, and whether it is at rest."""
+        from scipy.special import fdtri
+
+        free, here = radius > 0, np.array(centre)
+        wide, close = (
+            surface.best(np.maximum(here - reach, -1)[free], np.minimum(here + reach, 1)[free])
+            for reach in (radius, np.where(self._whole, radius, radius / 2))
+        )
+        gain = surface.loss(here[free]) - surface.loss(wide)
+        doubt = surface.scatter.sum() / len(near)
+        travelling = surface.loss(close) - surface.loss(wide) > 0.1 * gain + doubt
+        target = here.copy()
+        target[free] = wide if travelling or surface.loss(close) - surface.loss(wide) > doubt else close
+        trial = self._snap(target)
+        self._evaluate(self._once_more([trial], _CENTRE_RUNS))
+        if trial not in self._errors or centre not in self._errors:
+            return (
+                centre if centre in self._errors or not self._errors else min(self._errors, key=self._loss),
+                0.5,
+                True,
+            )
+
+        if self._sampler.deterministic:
+            best = min([trial, *near], key=self._loss)
+            return best, (1.0 if travelling else 0.3) if best == trial else 0.5, not travelling
+        noise, freedom = self._noise([point for point in dict.fromkeys([*near, trial]) if point in self._errors])
+        # The loss of a mean of n runs is too high by the noise over n, and varies by this much.
+        losses, variance = [], 0.0
+        for point in (trial, centre):
+            mean, runs = self._errors[point].mean(axis=0), len(self._errors[point])
+            losses.append((mean**2 - noise / runs).sum())
+            variance += (4 * mean**2 * noise / runs).sum()
+        if losses[0] - losses[1] > 2.5 * np.sqrt(variance):
+            return centre, 0.5, not travelling
+        if travelling:
+            return trial, 1.0, False
+        # Satterthwaite's count of the observations that carry the noise.
+        carriers = min(noise.sum() ** 2 / max((noise**2).sum(), 1e-300), len(self._situations))
+        limit = fdtri(max(carriers * surface.freedom, 1), max(carriers * freedom, 1), 0.99)
+        if surface.scatter.sum() > max(limit, 1.3) * noise.sum():
+            return trial, 0.3 if surface.scatter.sum() > 30 * noise.sum() else 0.6, True
+        weakest = (np.linalg.norm(surface.jacobian(target[free]), axis=0) * radius[free]).min()
+        drowned = weakest**2 < 4 * noise.sum() and surface.scatter.sum() < 1.1 * noise.sum()
+        return trial, 1.3 if drowned else 1.0, True
