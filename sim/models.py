@@ -1,12 +1,36 @@
-"""Ready-made models."""
+"""Ready-made models, most of them with a known answer. Each returns series with one value per interval."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sim._network.simulate import network
-from sim._network.station import Station
+from sim._input.checks import count, is_number, number
+from sim._input.schedule import Schedule
+from sim._network.parts import CustomerClass, Station, Step
+from sim._network.simulation import MAX_VALUES, Simulation, network, whole_intervals
+from sim._network.timeline import time_averages
 
-__all__ = ["queue"]
+__all__ = [
+    "bank_counter",
+    "crowded_queue",
+    "freight_terminal",
+    "loaded_queue",
+    "logistic_map",
+    "lu_kumar",
+    "overloaded_queue",
+    "queue",
+    "warehouse",
+]
+
+Rng = int | np.random.Generator | None
+Series = dict[str, NDArray]
+
+_QUEUE_SERIES = [
+    f"queue.{name}"
+    for name in (
+        *("population", "throughput", "queue_length", "arrival_rate"),
+        *("loss_rate", "utilisation", "waiting_time", "sojourn_time"),
+    )
+]
 
 
 def queue(
@@ -18,15 +42,176 @@ def queue(
     initial: int = 0,
     horizon: float,
     interval: float = 1,
-    rng: int | np.random.Generator | None = None,
-) -> dict[str, NDArray]:
+    rng: Rng = None,
+) -> Series:
     """Simulate an M/M/c/K queue. `capacity` counts every place, those in service too; further arrivals are lost.
 
-    Returns the series ``population``, ``throughput``, ``queue_length``, ``arrival_rate``, ``loss_rate`` and
-    ``utilisation``, each with one time average per interval.
+    Returns ``population``, ``throughput``, ``queue_length``, ``arrival_rate``, ``loss_rate``, ``utilisation``,
+    ``waiting_time`` and ``sojourn_time``, as `sim.network` defines them.
     """
     station = Station(
         arrival_rate=arrival_rate, service_mean=service_mean, servers=servers, capacity=capacity, initial=initial
     )
-    series = network({"queue": station}, horizon=horizon, interval=interval, rng=rng)
-    return {name.removeprefix("queue."): values for name, values in series.items() if name.startswith("queue.")}
+    series = network({"queue": station}, horizon=horizon, interval=interval, outputs=_QUEUE_SERIES, rng=rng)
+    return {name.removeprefix("queue."): values for name, values in series.items()}
+
+
+def crowded_queue(*, horizon: float, interval: float = 1, rng: Rng = None) -> Series:
+    """An M/M/1 `queue` at load 0.5 that starts with 100 customers. The mean population settles at 1."""
+    return queue(arrival_rate=1, service_mean=0.5, initial=100, horizon=horizon, interval=interval, rng=rng)
+
+
+def loaded_queue(*, horizon: float, interval: float = 1, rng: Rng = None) -> Series:
+    """An M/M/1 `queue` at load 0.8 that starts empty. The mean population settles at 4."""
+    return queue(arrival_rate=1, service_mean=0.8, horizon=horizon, interval=interval, rng=rng)
+
+
+def overloaded_queue(*, horizon: float, interval: float = 1, rng: Rng = None) -> Series:
+    """An M/M/1 `queue` at load 2. The population grows by 0.5 per unit of time."""
+    return queue(arrival_rate=1, service_mean=2, horizon=horizon, interval=interval, rng=rng)
+
+
+def lu_kumar(
+    *, stable: bool = False, arrival_rate: float = 1, horizon: float, interval: float = 1, rng: Rng = None
+) -> Series:
+    """Lu and Kumar's priority network, which has no steady state although both stations have load 0.7.
+
+    Jobs visit the stations a, b, b, a with mean times 0.1, 0.6, 0.1, 0.6, and both stations prefer their long step.
+    The population grows in ever larger swings. If `stable`, station a prefers its short step, and it settles.
+    Returns the series of `sim.network`.
+    """
+    route = [
+        Step(station="a", service_mean=0.1, priority=-1 if stable else 1),
+        Step(station="b", service_mean=0.6),
+        Step(station="b", service_mean=0.1, priority=1),
+        Step(station="a", service_mean=0.6),
+    ]
+    classes = {"job": CustomerClass(arrival_rate=arrival_rate, route=route)}
+    series = network({"a": Station(), "b": Station()}, classes=classes, horizon=horizon, interval=interval, rng=rng)
+    return {name: values for name, values in series.items() if not name.startswith("job.")}
+
+
+def bank_counter(
+    *, arrival_rate: float = 0.25, service_mean: float = 3, servers: int = 1, open_for: float = 240, rng: Rng = None
+) -> dict[str, float]:
+    """One day at a bank that opens empty, admits customers for `open_for` minutes, and serves all who are inside.
+
+    The day ends by itself, so there is no warm-up and the result is plain numbers: ``customers``, their mean
+    ``waiting_time`` and ``sojourn_time`` (0 if nobody came), the ``utilisation`` and ``queue_length`` while it is
+    open, and the ``overtime`` after closing, to within 1/1000 of the opening time.
+    """
+    hours = Schedule(times=[0, number("open_for", open_for)], rates=[number("arrival_rate", arrival_rate), 0])
+    counter = Station(arrival_rate=hours, service_mean=service_mean, servers=servers)
+    outputs = ["throughput", "waiting_time", "sojourn_time", "counter.utilisation", "queue_length", "population"]
+    interval = open_for / 1000
+    simulation = Simulation({"counter": counter}, interval=interval, outputs=outputs, rng=rng)
+    stretches = [simulation.advance(open_for)]
+    if simulation.population:
+        stretches.append(simulation.advance(customers=simulation.population))
+    served = np.array([stretch["throughput"].sum() * interval for stretch in stretches]).round()
+    shares = served / max(served.sum(), 1)
+    return {
+        "customers": float(served.sum()),
+        **{name: float(shares @ [part[name].mean() for part in stretches]) for name in outputs[1:3]},
+        "utilisation": float(stretches[0]["counter.utilisation"].mean()),
+        "queue_length": float(stretches[0]["queue_length"].mean()),
+        "overtime": (sum(len(stretch["throughput"]) for stretch in stretches) - 1000) * interval,
+    }
+
+
+def freight_terminal(
+    *,
+    capacity: int = 100,
+    initial: int | None = None,
+    delivery_rate: float = 0.5,
+    pickup_rate: float = 0.5,
+    horizon: float,
+    interval: float = 1,
+    rng: Rng = None,
+) -> Series:
+    """A store, by default half full, to which vehicles bring or from which they fetch one unit each, at Poisson rates.
+
+    A vehicle waits while the store is full or empty. Returns the ``population`` of waiting vehicles and the ``stock``.
+    There is no steady state, although with equal rates the population stays at 0 for a long time.
+    """
+    capacity = count("capacity", capacity, least=1)
+    initial = capacity // 2 if initial is None else count("initial", initial, least=0)
+    if initial > capacity:
+        raise ValueError(f"initial ({initial}) is above capacity ({capacity}). Lower it.")
+    intervals = whole_intervals("horizon", horizon, interval, 2)
+    rates = number("delivery_rate", delivery_rate), number("pickup_rate", pickup_rate)
+    deliveries, pickups = (
+        _poisson_times(rate, horizon, stream) for rate, stream in zip(rates, _streams(rng, 2), strict=True)
+    )
+    times = np.concatenate([[0.0], deliveries, pickups])
+    order = times.argsort(kind="stable")
+    # Deliveries less pick-ups. What lies beyond 0 or the capacity is waiting vehicles.
+    balance = np.repeat([initial, 1, -1], [1, len(deliveries), len(pickups)])[order].cumsum()
+    stock = balance.clip(0, capacity)
+    levels = {"population": abs(balance - stock), "stock": stock}
+    return {name: time_averages(times[order], level, interval, intervals) for name, level in levels.items()}
+
+
+def warehouse(
+    *,
+    capacity: int = 100,
+    reorder_below: float = 50,
+    truck_rate: float = 1,
+    review_mean: float = 20,
+    horizon: float,
+    interval: float = 1,
+    rng: Rng = None,
+) -> Series:
+    """A store that starts full. Trucks come at a Poisson rate and take 1, 2 or 3 units, or wait for them.
+
+    At exponential gaps the stock is reviewed. If it is below `reorder_below`, the waiting trucks get their goods and
+    the store is filled. Returns the ``stock`` and the ``backlog`` of units that trucks wait for.
+    """
+    capacity = count("capacity", capacity, least=1)
+    number("reorder_below", reorder_below)
+    intervals = whole_intervals("horizon", horizon, interval, 2)
+    arrivals, orders, checks = _streams(rng, 3)
+    trucks = _poisson_times(number("truck_rate", truck_rate), horizon, arrivals)
+    reviews = _poisson_times(1 / number("review_mean", review_mean), horizon, checks)
+    taken = np.append(0, np.cumsum(1 + np.floor(3 * orders.random(len(trucks)))))
+    refills, taken_by_then = [0.0], [0.0]
+    for time, so_far in zip(reviews.tolist(), taken[trucks.searchsorted(reviews)].tolist(), strict=True):
+        if capacity - (so_far - taken_by_then[-1]) < reorder_below:
+            refills.append(time)
+            taken_by_then.append(so_far)
+    times = np.sort(np.concatenate([trucks, refills]))
+    supplied = np.array(taken_by_then)[np.searchsorted(refills, times, side="right") - 1]
+    balance = capacity + supplied - taken[trucks.searchsorted(times, side="right")]
+    levels = {"stock": balance.clip(0, None), "backlog": (-balance).clip(0, None)}
+    return {name: time_averages(times, level, interval, intervals) for name, level in levels.items()}
+
+
+def logistic_map(*, growth: float, start: float | None = 0.5, steps: int, rng: Rng = None) -> Series:
+    """The series ``x`` of x ← growth · x · (1 − x), from `start`, or from a random start if that is None.
+
+    It settles at 1 − 1/growth for a growth between 1 and 3, cycles above 3, and is mostly chaotic from 3.57 to 4.
+    """
+    x = np.random.default_rng(rng).random() if start is None else start
+    for name, value, most in (("growth", growth, 4), ("start", x, 1)):
+        if not is_number(value) or not 0 <= value <= most:
+            raise ValueError(f"{name} must lie between 0 and {most}, not {value!r}.")
+    if count("steps", steps, least=1) > MAX_VALUES:
+        raise ValueError(f"steps is {steps:,}; the limit is {MAX_VALUES:,}. Use fewer.")
+    return {"x": np.fromiter((x := growth * x * (1 - x) for _ in range(int(steps))), float, int(steps))}
+
+
+def _streams(rng: Rng, how_many: int) -> list[np.random.Generator]:
+    return [np.random.default_rng(seed) for seed in np.random.default_rng(rng).integers(2**63, size=how_many)]
+
+
+def _poisson_times(rate: float, horizon: float, rng: np.random.Generator) -> NDArray:
+    expected = rate * horizon
+    if expected > MAX_VALUES / 10:
+        raise ValueError(
+            f"{expected:,.0f} events pass this model's limit of {MAX_VALUES // 10:,}. Shorten the horizon."
+        )
+    times = np.zeros(1)
+    while times[-1] < expected:
+        gaps = -np.log(1 - rng.random(int(expected - times[-1]) + 100))
+        times = np.append(times, times[-1] + gaps.cumsum())
+    return times[1 : times.searchsorted(expected)] / rate

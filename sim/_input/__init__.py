@@ -1,1 +1,6 @@
-"""Distributions, and fitting them to observed data."""
+"""What goes into a model: distributions, arrival schedules, and fitting them to data."""
+
+from sim._input.distribution import Distribution
+from sim._input.schedule import Schedule
+
+__all__ = ["Distribution", "Schedule"]

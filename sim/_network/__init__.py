@@ -1,6 +1,6 @@
 """The built-in simulator."""
 
-from sim._network.simulate import network
-from sim._network.station import Station
+from sim._network.parts import CustomerClass, Station, Step
+from sim._network.simulation import Simulation, network
 
-__all__ = ["Station", "network"]
+__all__ = ["CustomerClass", "Simulation", "Station", "Step", "network"]

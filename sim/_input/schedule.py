@@ -1,0 +1,49 @@
+"""An arrival rate that changes with time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim._input.checks import number, numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """Poisson arrivals at ``rates[i]`` from ``times[i]`` on. The times start at 0.
+
+    The last rate holds for ever, or until the schedule starts again after `period`.
+    """
+
+    times: Sequence[float]
+    rates: Sequence[float]
+    period: float | None = None
+
+    def __post_init__(self) -> None:
+        times, rates = numbers("times", self.times), numbers("rates", self.rates)
+        if len(times) != len(rates):
+            raise ValueError(f"There are {len(times)} times but {len(rates)} rates. Give the start of each rate.")
+        if times[0] != 0 or (np.diff(times) <= 0).any():
+            raise ValueError(f"times must start at 0 and rise, unlike {times.tolist()}.")
+        number("Each of the rates", rates.min().item(), zero=True)
+        if self.period is not None and number("period", self.period) <= times[-1]:
+            raise ValueError(f"period ({self.period:g}) must be above the last of the times ({times[-1]:g}).")
+        object.__setattr__(self, "times", tuple(times.tolist()))
+        object.__setattr__(self, "rates", tuple(rates.tolist()))
+
+    def _time_of(self, expected: NDArray) -> NDArray:
+        """When the expected number of arrivals reaches each value. This turns a process of rate 1 into ours."""
+        times, rates = np.array(self.times), np.array(self.rates)
+        reached = np.append(0.0, np.cumsum(np.diff(times) * rates[:-1]))
+        start = 0.0
+        if self.period is not None and rates.any():
+            cycles, expected = np.divmod(expected, reached[-1] + (self.period - times[-1]) * rates[-1])
+            start = cycles * self.period
+        piece = np.searchsorted(reached, expected, side="right") - 1
+        rate = rates[piece]
+        return (
+            start
+            + times[piece]
+            + np.divide(expected - reached[piece], rate, np.full(len(rate), np.inf), where=rate > 0)
+        )

@@ -1,0 +1,108 @@
+"""The buffers of random numbers that the event loop reads, one for each source of randomness."""
+
+import hashlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim._input.distribution import Distribution, Sampler
+from sim._input.schedule import Schedule
+from sim._network.compiled.tables import BUFFER
+from sim._network.parts import Arrivals
+from sim._network.routes import Key
+
+_FIRST_DRAW = 1024  # A short run should not pay for a whole buffer.
+_UNIT_GAPS = Distribution("exponential", mean=1)
+
+
+class Draws:
+    """Streams by key. Add them all, then `allocate`. Stream i's unused values are ``values[i, used[i]:]``."""
+
+    def __init__(self, rng: int | np.random.Generator | None) -> None:
+        self._entropy = np.random.default_rng(rng).random(3).tobytes()
+        self._places: dict[Key, int] = {}
+        self.samplers: list[Sampler] = []
+
+    def add(self, key: Key, distribution: Distribution, *, endless: bool = False) -> int:
+        """Return the stream's number. If it is `endless`, a trace is followed by infinity instead of an error."""
+
+        def sampler(rng: np.random.Generator) -> Sampler:
+            sample = distribution._sampler(rng)
+            if distribution.kind != "trace":
+                return sample
+            return _then_never(sample) if endless else _then_refuse(sample, key, len(distribution.parameters["values"]))
+
+        return self._add(key, sampler)
+
+    def add_uniform(self, key: Key) -> int:
+        return self._add(key, lambda rng: rng.random)
+
+    def add_arrival_times(self, key: Key, arrivals: Arrivals) -> int:
+        return self._add(key, lambda rng: _then_never(_arrival_times(arrivals, rng)))
+
+    def _add(self, key: Key, sampler: Callable[[np.random.Generator], Sampler]) -> int:
+        if key not in self._places:
+            self._places[key] = len(self.samplers)
+            name = ascii([str(part) if isinstance(part, str) else part for part in key])  # numpy's strings too
+            seed = hashlib.blake2b(name.encode(), key=self._entropy, digest_size=16).digest()
+            self.samplers.append(sampler(np.random.Generator(np.random.PCG64(np.frombuffer(seed, "<u4")))))
+        return self._places[key]
+
+    def allocate(self) -> None:
+        self.values = np.empty((len(self.samplers), BUFFER))
+        self.used = np.full(len(self.samplers), BUFFER, dtype=np.int64)
+        self.refill(_FIRST_DRAW)
+
+    def refill(self, size: int = BUFFER) -> None:
+        for stream in (self.used == BUFFER).nonzero()[0].tolist():
+            fresh = self.samplers[stream](size)
+            self.used[stream] = start = BUFFER - len(fresh)
+            self.values[stream, start:] = fresh
+
+
+def _arrival_times(arrivals: Arrivals, rng: np.random.Generator) -> Sampler:
+    gaps = (arrivals.interarrival or _UNIT_GAPS)._sampler(rng)
+    rate, reached = arrivals.arrival_rate, 0.0
+    allowed = math.inf if arrivals.max_arrivals is None else arrivals.max_arrivals
+
+    def sample(size: int) -> NDArray:
+        nonlocal reached, allowed
+        times = gaps(int(min(size, allowed))).astype(float)
+        if not len(times):
+            return times
+        times[0] += reached
+        reached, allowed = times.cumsum(out=times)[-1], allowed - len(times)
+        if isinstance(rate, Schedule):
+            return rate._time_of(times)
+        return times / rate if rate else times
+
+    return sample
+
+
+def _then_never(sample: Sampler) -> Sampler:
+    def padded(size: int) -> NDArray:
+        values = sample(size)
+        return values if len(values) == size else np.append(values, np.full(size - len(values), np.inf))
+
+    return padded
+
+
+def _then_refuse(sample: Sampler, key: Key, length: int) -> Sampler:
+    """A buffer is refilled as soon as it is empty. A single stand-in shows whether one more value was needed."""
+    on_stand_in = False
+
+    def guarded(size: int) -> NDArray:
+        nonlocal on_stand_in
+        if on_stand_in:
+            owner = " ".join(repr(part) if place else part for place, part in enumerate(key[1:3]))
+            raise ValueError(
+                f"The {key[0]} trace of {owner} ran out after {length:,} values. "
+                "Set repeat=True, or end the arrivals sooner with max_arrivals."
+            )
+        values = sample(size)
+        on_stand_in = not len(values)
+        return np.ones(1) if on_stand_in else values
+
+    return guarded

@@ -1,0 +1,207 @@
+"""Run a network for a stretch of time, and stop it when it cannot go on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim._input.checks import count, number
+from sim._network.compiled.tables import BUFFER, NONE
+from sim._network.parts import CustomerClass, Station
+from sim._network.routes import Routes
+from sim._network.series import Recorder
+from sim._network.state import State
+
+MAX_VALUES = 200_000_000
+MAX_POPULATION = 2_000_000
+_NEVER = 2**62
+
+
+class Simulation:
+    """A queueing network that keeps its state, so that a run can be continued. The options are those of `network`.
+
+    Advancing in several stretches gives the same events as in one.
+    """
+
+    def __init__(
+        self,
+        stations: Mapping[str, Station | Mapping[str, Any]],
+        *,
+        classes: Mapping[str, CustomerClass | Mapping[str, Any]] | None = None,
+        interval: float = 1,
+        outputs: Sequence[str] | None = None,
+        align: str = "customers",
+        max_population: int = MAX_POPULATION,
+        rng: int | np.random.Generator | None = None,
+    ) -> None:
+        self._interval = number("interval", interval)
+        self._max_population = min(count("max_population", max_population, least=1), 2**30)
+        routes = Routes(stations, classes)
+        if (initial := sum(entrance.arrivals.initial for entrance in routes.entrances)) > self._max_population:
+            raise ValueError(f"initial ({initial:,}) is above max_population ({max_population:,}). Raise that.")
+        self._state = State(routes, self._interval, rng, min(self._max_population + 1, 256))
+        self._recorder = Recorder(self._state, self._interval, outputs, align)
+        self._unfinished = False
+
+    @property
+    def time(self) -> float:
+        return float(self._state.clock["now"])
+
+    @property
+    def population(self) -> int:
+        """The number of customers in the network now."""
+        return self._state.population
+
+    def advance(self, duration: float | None = None, *, customers: int | None = None) -> dict[str, NDArray]:
+        """Return the series of the next `duration`, or of the intervals until `customers` more have left.
+
+        With both, the stretch ends at whichever comes first.
+        """
+        return self._advance("duration", duration, customers)
+
+    def _advance(self, option: str, duration: float | None, customers: int | None) -> dict[str, NDArray]:
+        if self._unfinished:
+            raise RuntimeError("This simulation was stopped in mid-stretch and cannot go on. Make a new one.")
+        if duration is None and customers is None:
+            raise ValueError(f"Say when the run ends: give {option} or customers.")
+        rows = len(self._recorder.rows)
+        intervals = None if duration is None else whole_intervals(option, duration, self._interval, rows)
+        goal = _NEVER if customers is None else int(self._state.clock["left"]) + count("customers", customers, least=1)
+        self._unfinished = True
+        recorded = self._record(intervals) if intervals and customers is None else self._record_until(goal, intervals)
+        series = self._recorder.named(recorded)
+        self._unfinished = False
+        return series
+
+    def _record(self, intervals: int, goal: int = _NEVER) -> NDArray:
+        from sim._network.compiled.kernel import advance
+
+        state, clock, draws, rows = self._state, self._state.clock, self._state.draws, self._recorder.rows
+        recorded, column = np.empty((len(rows), intervals)), 0
+        stalled, before = 0, -1.0
+        while True:
+            tables = (state.clocks, state.heap, state.nodes, state.stations, state.servers, state.steps, state.branches)
+            column, done = advance(*tables, state.gauges, draws.values, draws.used, rows, recorded, column, goal)
+            if done:
+                self._refuse_deadlock()
+                return recorded if column == intervals else recorded[:, :column]
+            draws.refill()
+            if clock["free"] == NONE:
+                self._make_room()
+            stalled, before = stalled + 1 if clock["now"] == before else 0, clock["now"]
+            if stalled > len(draws.used) * (2 * self._max_population // BUFFER + 100):
+                raise RuntimeError(
+                    f"Time stands still at {self.time:g}: customers keep moving, but all their times are 0 or too "
+                    "small to count. Check the service and interarrival times."
+                )
+
+    def _record_until(self, goal: int, most: int | None) -> NDArray:
+        state, rows = self._state, len(self._recorder.rows)
+        pieces: list[NDArray] = []
+        done, limit = 0, most or MAX_VALUES // rows
+        while state.clock["left"] < goal and done != most:
+            missing = goal - state.clock["left"]
+            if most is None and (
+                not state.routes.has_exit or (state.population < missing and not state.arrivals_to_come())
+            ):
+                raise ValueError(
+                    f"At time {self.time:g}, {missing:,} more customers would have to leave, but so many never will. "
+                    "Ask for fewer customers, or end the run by time."
+                )
+            if done == limit:
+                raise ValueError(
+                    f"After {done:,} intervals, {missing:,} customers have yet to leave, and the series have reached "
+                    f"the limit of {MAX_VALUES:,} values. Use a longer interval, or fewer outputs."
+                )
+            pieces.append(self._record(min(max(done, 256), limit - done), goal))
+            done += pieces[-1].shape[1]
+        return np.concatenate(pieces, axis=1)
+
+    def _make_room(self) -> None:
+        state = self._state
+        if state.population > self._max_population:
+            self._refuse_deadlock()
+            present = state.stations["present"]
+            raise RuntimeError(
+                f"The queue at station {list(state.routes.stations)[present.argmax()]!r} runs away: it holds "
+                f"{present.max():,} customers at time {self.time:,.6g}, and the network more than "
+                f"{self._max_population:,}. Customers come faster than it serves them. Speed it up, give it a "
+                "capacity, or raise max_population."
+            )
+        state.make_room(min(max(state.population, 256), self._max_population + 1 - state.population))
+
+    def _refuse_deadlock(self) -> None:
+        if stations := self._state.deadlocked():
+            raise RuntimeError(
+                f"Deadlock by time {self.time:g}: the stations {', '.join(map(repr, stations))} are blocked for good, "
+                "since their customers wait for room at one another. Raise a capacity, or use when_full='lose'."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation of {len(self._state.stations)} station(s) at time {self.time:g}, {self.population} present>"
+        )
+
+
+def network(
+    stations: Mapping[str, Station | Mapping[str, Any]],
+    *,
+    classes: Mapping[str, CustomerClass | Mapping[str, Any]] | None = None,
+    horizon: float | None = None,
+    customers: int | None = None,
+    interval: float = 1,
+    outputs: Sequence[str] | None = None,
+    align: str = "customers",
+    max_population: int = MAX_POPULATION,
+    rng: int | np.random.Generator | None = None,
+) -> dict[str, NDArray]:
+    """Simulate a queueing network, and return series with one value per interval.
+
+    The run ends at `horizon`, or with the interval by whose end `customers` have left, served or not. Each source
+    of randomness has a stream of its own, so changing one number leaves the other draws as they were.
+
+    Parameters
+    ----------
+    outputs
+        The names of the series to record, if not all.
+    align
+        How waiting and sojourn times are laid out. With "customers", value i is the mean of the i-th equal share of
+        the served customers, in order of leaving. There are no gaps, and the series' mean is the customers' mean.
+        With "clock", it is the mean of those who left in interval i, and NaN if nobody did.
+    max_population
+        The run stops with a RuntimeError when more customers than this are present.
+
+    Returns
+    -------
+    For the whole network: ``population``, ``queue_length`` (waiting only), ``arrival_rate`` (the lost too),
+    ``throughput`` (served and gone), ``loss_rate`` (at a full station), ``waiting_time``, ``sojourn_time`` and, if
+    anyone has a patience, ``renege_rate``. The same for each station and class, as in ``"lathe.population"``. For a
+    station also the shares of its servers that are busy (``utilisation``), ``blocked`` and ``down``.
+    """
+    simulation = Simulation(
+        stations,
+        classes=classes,
+        interval=interval,
+        outputs=outputs,
+        align=align,
+        max_population=max_population,
+        rng=rng,
+    )
+    return simulation._advance("horizon", horizon, customers)
+
+
+def whole_intervals(name: str, duration: float, interval: float, series: int) -> int:
+    """Return the number of intervals in `duration`, if it is whole and so many can be recorded."""
+    ratio = number(name, duration) / number("interval", interval)
+    if ratio * series > MAX_VALUES:
+        raise ValueError(
+            f"{series} series of {ratio:,.0f} intervals pass the limit of {MAX_VALUES:,} values. Use a longer interval."
+        )
+    if not math.isclose(round(ratio), ratio, rel_tol=1e-9):
+        raise ValueError(
+            f"{name} ({duration:g}) is not a whole number of intervals ({interval:g}). "
+            f"Use {name}={math.ceil(ratio) * interval:g}, or another interval."
+        )
+    return round(ratio)
