@@ -138,7 +138,7 @@ def freight_terminal(
     initial = capacity // 2 if initial is None else count("initial", initial, least=0)
     if initial > capacity:
         raise ValueError(f"initial ({initial}) is above capacity ({capacity}). Lower it.")
-    intervals = whole_intervals("horizon", horizon, interval, 2)
+    intervals = whole_intervals(horizon, interval, 2)
     rates = number("delivery_rate", delivery_rate), number("pickup_rate", pickup_rate)
     deliveries, pickups = (
         _poisson_times(rate, horizon, stream) for rate, stream in zip(rates, _streams(rng, 2), strict=True)
@@ -169,7 +169,7 @@ def warehouse(
     """
     capacity = count("capacity", capacity, least=1)
     number("reorder_below", reorder_below)
-    intervals = whole_intervals("horizon", horizon, interval, 2)
+    intervals = whole_intervals(horizon, interval, 2)
     arrivals, orders, checks = _streams(rng, 3)
     trucks = _poisson_times(number("truck_rate", truck_rate), horizon, arrivals)
     reviews = _poisson_times(1 / number("review_mean", review_mean), horizon, checks)

@@ -64,7 +64,7 @@ class Recorder:
 
 
 def to_means(counts: NDArray, totals: NDArray, align: str) -> bool:
-    """Replace each interval's total over `counts` customers by a mean. Return False if there is no mean to share out."""
+    """Replace each interval's total over `counts` customers by a mean. Return False if there is none to share out."""
     if align == "clock":
         totals /= np.where(counts > 0, counts, np.nan)
         return True

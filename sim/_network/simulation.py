@@ -54,20 +54,17 @@ class Simulation:
         """The number of customers in the network now."""
         return self._state.population
 
-    def advance(self, duration: float | None = None, *, customers: int | None = None) -> dict[str, NDArray]:
-        """Return the series of the next `duration`, or of the intervals until `customers` more have left.
+    def advance(self, horizon: float | None = None, *, customers: int | None = None) -> dict[str, NDArray]:
+        """Return the series of the next `horizon` units of time, or until `customers` more have left.
 
         With both, the stretch ends at whichever comes first.
         """
-        return self._advance("duration", duration, customers)
-
-    def _advance(self, option: str, duration: float | None, customers: int | None) -> dict[str, NDArray]:
         if self._unfinished:
             raise RuntimeError("This simulation was stopped in mid-stretch and cannot go on. Make a new one.")
-        if duration is None and customers is None:
-            raise ValueError(f"Say when the run ends: give {option} or customers.")
+        if horizon is None and customers is None:
+            raise ValueError("Say when the run ends: give horizon or customers.")
         rows = len(self._recorder.rows)
-        intervals = None if duration is None else whole_intervals(option, duration, self._interval, rows)
+        intervals = None if horizon is None else whole_intervals(horizon, self._interval, rows)
         goal = _NEVER if customers is None else int(self._state.clock["left"]) + count("customers", customers, least=1)
         self._unfinished = True
         recorded = self._record(intervals) if intervals and customers is None else self._record_until(goal, intervals)
@@ -189,19 +186,19 @@ def network(
         max_population=max_population,
         rng=rng,
     )
-    return simulation._advance("horizon", horizon, customers)
+    return simulation.advance(horizon, customers=customers)
 
 
-def whole_intervals(name: str, duration: float, interval: float, series: int) -> int:
-    """Return the number of intervals in `duration`, if it is whole and so many can be recorded."""
-    ratio = number(name, duration) / number("interval", interval)
+def whole_intervals(horizon: float, interval: float, series: int) -> int:
+    """Return the number of intervals in `horizon`, if it is whole and so many can be recorded."""
+    ratio = number("horizon", horizon) / number("interval", interval)
     if ratio * series > MAX_VALUES:
         raise ValueError(
             f"{series} series of {ratio:,.0f} intervals pass the limit of {MAX_VALUES:,} values. Use a longer interval."
         )
     if not math.isclose(round(ratio), ratio, rel_tol=1e-9):
         raise ValueError(
-            f"{name} ({duration:g}) is not a whole number of intervals ({interval:g}). "
-            f"Use {name}={math.ceil(ratio) * interval:g}, or another interval."
+            f"horizon ({horizon:g}) is not a whole number of intervals ({interval:g}). "
+            f"Use horizon={math.ceil(ratio) * interval:g}, or another interval."
         )
     return round(ratio)
