@@ -72,7 +72,7 @@ class KernelSmoother:
         centred = np.r_[sample.y - self._centre, np.zeros(len(border))]
         self._coefficients = lu_solve(self._factors, centred)
 
-        self.df = max(size - len(border), 1)
+        self.df: float = max(size - len(border), 1)
         pure_df = sample.df if self._ratio else 0
         pure = pure_df * sample.rough.mean() / self._ratio if pure_df else 0
         self.variance = max(centred @ self._coefficients + pure, 0) / (self.df + pure_df)

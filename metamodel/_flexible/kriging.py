@@ -99,24 +99,25 @@ def _descend(likelihood: _Likelihood, kernel: str, start: NDArray, noisy: bool) 
 
     # The first step is as long as the gradient, so the loss is brought to a size at which that is sensible.
     scale = max(len(likelihood.sample.y) / 10, 1)
-    best = [np.inf, start]
+    best = _Trial(kernel, start, np.inf, noisy)
     history: list[float] = []
 
     def scaled(logs: NDArray) -> tuple[float, NDArray]:
+        nonlocal best
         loss, slope = likelihood(logs, kernel, noisy)
-        if loss < best[0]:
-            best[:] = loss, logs.copy()
+        if loss < best.loss:
+            best = _Trial(kernel, logs.copy(), float(loss), noisy)
         return loss / scale, slope / scale
 
     def stop_when_flat(_: NDArray) -> None:
-        history.append(best[0])
+        history.append(best.loss)
         if len(history) > 4 and history[-5] - history[-1] < 0.05:
             raise StopIteration
 
     bounds = [_LOG_LENGTH] * likelihood.factors + [_LOG_RATIO]
     options = {"maxfun": 150, "maxls": 8, "gtol": 0.02 / scale, "ftol": 0, "maxcor": 20}
     minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=stop_when_flat)
-    return _Trial(kernel, best[1], float(best[0]), noisy)
+    return best
 
 
 def _first_guess(likelihood: _Likelihood, kernel: str, noisy: bool) -> NDArray:

@@ -22,7 +22,7 @@ class Points:
         low, high = self.coded.min(axis=0), self.coded.max(axis=0)
         self._centre, self._half = (low + high) / 2, np.where(high > low, (high - low) / 2, 1)
         self.categorical = np.array([isinstance(factor, doe.Categorical) for factor in runs.factors.values()])
-        self._levels = {place: np.unique(self.coded[:, place]) for place in np.flatnonzero(self.categorical)}
+        self._levels = {place: np.unique(self.coded[:, place]) for place in np.flatnonzero(self.categorical).tolist()}
         self.x = self.inputs(self.coded)
         widths = [len(self._levels.get(place, [0])) for place in range(len(self.categorical))]
         self.owner = np.repeat(np.arange(len(widths)), widths)
@@ -45,8 +45,10 @@ class Points:
         """A name for each column of `inputs`."""
         names = []
         for place, (name, factor) in enumerate(self.runs.factors.items()):
-            is_level = isinstance(factor, doe.Categorical)
-            names += [f"{name}={factor.levels[int(i)]}" for i in self._levels[place]] if is_level else [name]
+            if isinstance(factor, doe.Categorical):
+                names += [f"{name}={factor.levels[int(level)]}" for level in self._levels[place]]
+            else:
+                names.append(name)
         return names
 
     def block_columns(self, blocks: NDArray) -> NDArray:

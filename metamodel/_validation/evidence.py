@@ -24,8 +24,8 @@ _NOISE_POINTS = 300
 class Predictor:
     """A fit seen as weights of the means at its points, which tell how noise carries into its predictions."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit: Any = fit
+    def __init__(self, fit: Any) -> None:
+        self.fit = fit
         runs = thinned(fit._data, WEIGHED_POINTS)
         self.polynomial = not hasattr(fit, "_weights")
         self._own = not self.polynomial and runs is fit._data

@@ -107,7 +107,8 @@ def cross_validate(fit: Fit, *, accuracy: Accuracy = None, signs: Signs = None, 
     all for classical designs, in which leaving out a point asks the rest to extrapolate.
     """
     options = _read_options(fit, accuracy, signs, level)
-    runs, notes = fit._data, []
+    runs = fit._data
+    notes: list[str] = []
     size = len(runs.counts)
     if size > WEIGHED_POINTS:
         held = (np.random.default_rng(0).permutation(size) < min(TESTED_POINTS, size // 10))[runs.point]

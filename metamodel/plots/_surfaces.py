@@ -136,7 +136,7 @@ def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most
                 means = pd.to_numeric(cell[fit.response]).groupby(_places(factor, cell[across])).mean()
                 axes.scatter(means.index, means, s=16, color=colour, marker=marker)
         title = label(split, other.unit, width=32)
-        position = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+        position: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
         axes.legend(title=title, frameon=False, fontsize=8, title_fontsize=8, **position)
         _mark(axes, fit, across)
     return figure
