@@ -61,19 +61,27 @@ def fit(
     """
     polynomial = _fitter(model) is _POLYNOMIAL
     runs = read_runs(table, response, factors, block=block)
-    powers = read_transforms(transform, response, runs.factors)
-    choose = powers.get(response) == BOX_COX
-    if powers:
-        runs = replace(runs, powers={name: power for name, power in powers.items() if power not in (1, BOX_COX)})
-    if choose:
-        from metamodel._regression.box_cox import with_best_power
-
-        runs, choice = with_best_power(runs, model, options) if polynomial else with_best_power(runs, None, {})
+    runs, choice = transformed(runs, transform, model, options) if polynomial else transformed(runs, transform)
     fitted = fit_runs(runs, model, **options)
-    if choose:
-        fitted = replace(fitted, method=f"{fitted.method} {choice}")
+    if choice:
+        fitted = replace(fitted, method=fitted.method + choice)
     emit(fitted.warnings)
     return fitted
+
+
+def transformed(
+    runs: Runs, transform: Transform, model: Any = None, options: dict[str, Any] | None = None
+) -> tuple[Runs, str]:
+    """Apply the `transform` option. If Box-Cox chose the power, for the polynomial `model`, a sentence says so."""
+    powers = read_transforms(transform, runs.response, runs.factors)
+    if powers:
+        runs = replace(runs, powers={name: power for name, power in powers.items() if power not in (1, BOX_COX)})
+    if powers.get(runs.response) != BOX_COX:
+        return runs, ""
+    from metamodel._regression.box_cox import with_best_power
+
+    runs, choice = with_best_power(runs, model, options or {})
+    return runs, f" {choice}"
 
 
 def fit_runs(runs: Runs, model: Any, **options: Any) -> Fit:

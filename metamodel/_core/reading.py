@@ -36,7 +36,7 @@ def read_runs(table: Any, response: str, factors: FactorsOption = None, *, block
     known = declared or _infer_factors(usable, names, notes)
     blocks: tuple[Any, ...] = ()
     if block is not None:
-        blocks = _levels(usable[block])
+        blocks = seen_levels(usable[block])
     runs = Runs(usable, response, known, block, blocks, warnings=tuple(notes))
     return runs.without_repeats()
 
@@ -100,7 +100,7 @@ def _infer_factors(table: pd.DataFrame, names: list[str], notes: list[str]) -> d
     for name in names:
         values = table[name]
         if _is_categorical(values):
-            levels = _levels(values)
+            levels = seen_levels(values)
             if len(levels) > 1:
                 factors[name] = doe.Categorical(levels)
         elif (numeric := numbers(values)).min() < numeric.max():
@@ -124,7 +124,7 @@ def _is_categorical(values: pd.Series) -> bool:
     return bool(pd.to_numeric(distinct, errors="coerce").notna().mean() <= 0.5)
 
 
-def _levels(values: pd.Series) -> tuple[Any, ...]:
+def seen_levels(values: pd.Series) -> tuple[Any, ...]:
     """List a column's levels in sorted order, so that the order of the rows changes no coefficient."""
     found = values.dropna().unique()
     if len(found) > MAX_LEVELS:

@@ -42,12 +42,17 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The intercept, the blocks and the terms, in that order. `centre` adds a last column for the centre points."""
+    """The intercept, the blocks and the terms, in that order.
+
+    `centre` adds a last column for the centre points. `fitted` is false for columns that are only looked at, which may
+    be more than a model can have.
+    """
 
     data: Runs
     terms: tuple[doe.Term, ...]
     intercept: bool = True
     centre: NDArray | None = None
+    fitted: bool = True
 
     @cached_property
     def names(self) -> list[str]:
@@ -79,7 +84,8 @@ class Layout:
         columns += [Column(self.block_label, block=block) for block in range(1, len(self.data.blocks))]
         for label, term in self.term_labels.items():
             choices = [self._parts(places[name], power) for name, power in term.powers]
-            check_size(len(columns) + math.prod(map(len, choices)))
+            if self.fitted:
+                check_size(len(columns) + math.prod(map(len, choices)))
             columns += [Column(label, parts) for parts in product(*choices)]
         return columns if self.centre is None else [*columns, Column("", centre=True)]
 

@@ -17,7 +17,7 @@ METHODS = ("auto", "ordinary", "robust", "weighted", "generalised")
 _SPELLINGS = {"ols": "ordinary", "wls": "weighted", "gls": "generalised", "generalized": "generalised"}
 # Without replicates, unequal noise shows only in the residuals, and only in this many.
 _MANY_RESIDUALS = 100
-_FEWEST_SEEDS = 5
+FEWEST_SEEDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +183,7 @@ def _common(layout: Layout) -> Estimate:
     data = layout.data
     assert data.stream is not None
     seeds = int(data.stream.max()) + 1
-    if _replicated(data) or seeds_in_effect(data) >= _FEWEST_SEEDS:
+    if _replicated(data) or seeds_in_effect(data) >= FEWEST_SEEDS:
         means = _means(layout)
         method = (
             f"Ordinary least squares, with errors from the spread between {seeds:,} seeds, "

@@ -1,0 +1,163 @@
+"""Main effects and interactions, with intervals that suit the runs."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import doe
+from metamodel._core.base import check_level
+from metamodel._core.kinds import transformed
+from metamodel._core.reading import FactorsOption, read_runs
+from metamodel._core.runs import Runs, emit
+from metamodel._core.transforms import Transform
+from metamodel._effects import lenth, terms
+from metamodel._effects.result import Effects, collect, effect_contrasts
+from metamodel._effects.selection import select_terms
+from metamodel._regression.columns import Layout
+from metamodel._regression.inference.analysis import Analysis
+from metamodel._regression.inference.methods import FEWEST_SEEDS, Options
+from metamodel._regression.inference.noise import Pooled
+from metamodel._regression.tables import shorten
+
+_METHODS = ("auto", "ordinary", "robust", "lenth")
+
+
+def effects(
+    table: Any,
+    response: str,
+    factors: FactorsOption = None,
+    *,
+    block: str | None = None,
+    order: int | None = None,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    threshold: float = 0.0,
+    method: str = "auto",
+    transform: Transform = None,
+) -> Effects:
+    """Estimate the main effects and interactions on the column `response`, and tell which stand out from the noise.
+
+    A two-level design, with or without centre points, gives one effect for each alias chain. Any other gives those of
+    the richest model, up to a quadratic, that it can estimate. If the runs are too few for all main effects, the result
+    is that of `metamodel.select`. `factors`, `block` and `transform` are as in `metamodel.fit`.
+
+    Parameters
+    ----------
+    order
+        The most factors in one interaction. Higher ones then count as error.
+    simultaneous
+        Make the intervals and p values hold for all effects together: by Bonferroni, or by Lenth's simultaneous margin.
+    threshold
+        The smallest effect that may be called active, for runs so precise that trifles are significant.
+    method
+        ``"auto"`` takes the errors from replications, allowing for shared seeds and unequal variances, and otherwise
+        uses Lenth's method, which assumes that most effects are small. Or ``"ordinary"``, ``"robust"``, ``"lenth"``.
+    """
+    level = check_level(level)
+    if method not in _METHODS:
+        raise ValueError(f"Unknown method {method!r}. {doe.did_you_mean(method, _METHODS)}")
+    if not isinstance(threshold, Real) or not 0 <= float(threshold) < math.inf:
+        raise ValueError(f"threshold must be a number from 0 up, not {threshold!r}.")
+    order = None if order is None else doe.whole_number("order", order, least=1)
+    runs, choice = transformed(read_runs(table, response, factors, block=block), transform)
+    paired = _paired(runs) if method == "auto" else None
+    base, corners = terms.as_run(paired or runs)
+    if corners is None:
+        layout, hidden = terms.general_terms(base, order), list[doe.Term]()
+    else:
+        layout, hidden = terms.two_level_terms(base, corners, order or len(runs.factors))
+    if layout is None:
+        note = "The runs are too few to tell all main effects apart, so the likeliest were selected. Add runs."
+        found = select_terms(replace(runs, warnings=(*runs.warnings, note)), "linear", level, threshold)
+    else:
+        analysis = Analysis.of(layout, Options("auto" if method == "lenth" else method))
+        if paired:
+            analysis = replace(analysis, method="The errors come from how each effect differs between replications.")
+        found = _estimate(analysis, hidden, corners is not None, level, simultaneous, threshold, method)
+    emit(found.warnings)
+    return replace(found, method=found.method + choice)
+
+
+def _paired(runs: Runs) -> Runs | None:
+    """Let the replication's number stand in for a missing seed. That is valid whether or not the seeds were shared."""
+    table = runs.table
+    if "seed" in table or "replication" not in table or "replication" in (runs.response, runs.block, *runs.factors):
+        return None
+    paired = replace(runs, table=table.assign(seed=table["replication"]))
+    return paired if paired.common and np.median(runs.counts) >= FEWEST_SEEDS else None
+
+
+def _estimate(
+    analysis: Analysis,
+    hidden: list[doe.Term],
+    two_level: bool,
+    level: float,
+    simultaneous: bool,
+    threshold: float,
+    method: str,
+) -> Effects:
+    columns, contrasts = effect_contrasts(analysis)
+    if not columns:
+        raise ValueError("Every effect is confounded with the blocks. Vary the factors within a block.")
+    analysis, by_lenth = _with_errors(analysis, contrasts, two_level, method)
+    count = len(columns) if simultaneous else 1
+    table = analysis.table(contrasts, level ** (1 / count) if by_lenth else 1 - (1 - level) / count)
+    if simultaneous:
+        table["p"] = _sidak(table["p"], count) if by_lenth else np.minimum(table["p"] * count, 1)
+    table["active"] = (table["p"] < 1 - level) & (table["estimate"].abs() >= threshold)
+    found = collect(analysis, columns, table, terms.alias_lists(analysis, contrasts, two_level=two_level), level)
+    joint = f" Intervals and p values hold for all {count:,} effects together." if count > 1 else ""
+    noise = analysis.noise
+    yardsticks = lenth.Lenth.of(table, noise.error_df, level) if by_lenth and isinstance(noise, Pooled) else None
+    found = replace(found, method=found.method + joint, lenth=yardsticks)
+    return _with_confounded(found, analysis.layout, hidden)
+
+
+def _sidak(p: pd.Series, count: int) -> pd.Series:
+    return -np.expm1(count * np.log1p(-np.minimum(p, 1 - 1e-16)))
+
+
+def _with_errors(analysis: Analysis, contrasts: NDArray, two_level: bool, method: str) -> tuple[Analysis, bool]:
+    """Replace the errors of least squares where those are missing or poor. Tells whether by Lenth's."""
+    noise, spare = analysis.noise, len(analysis.data) - len(analysis.coefficients)
+    if method == "auto" and isinstance(noise, Pooled) and noise.pure_variance == 0 and (two_level or not spare):
+        exact = "The replications are identical, so the effects are exact, and all that are not 0 are significant."
+        return replace(analysis, noise=replace(noise, variance=0.0, error_df=noise.pure_df), method=exact), False
+    enough = len(contrasts) + spare >= lenth.FEWEST_CONTRASTS
+    if method == "lenth" and not enough:
+        raise ValueError(f"Lenth's method needs {lenth.FEWEST_CONTRASTS} or more effects, not {len(contrasts)}.")
+    # A few replicates that tie, as rounded measurements do, are no proof that there is no noise.
+    tied = isinstance(noise, Pooled) and spare == noise.pure_df and np.isnan(noise.pure_variance)
+    poor = isinstance(noise, Pooled) and (tied or spare < min(3, len(contrasts) // 3))
+    if method == "lenth" or (method == "auto" and poor and enough):
+        sentence = "Lenth's method: the error is judged from the smaller effects, which assumes that most are noise."
+        return replace(analysis, noise=lenth.pseudo_noise(analysis, contrasts), method=sentence), True
+    if not spare or (tied and method == "auto"):
+        note = "The runs give no estimate of the noise, so no effect is tested. Add replications."
+        unknown = Pooled(analysis.solution, np.nan, 0)
+        return replace(analysis, noise=unknown, warnings=(*analysis.warnings, note)), False
+    return analysis, False
+
+
+def _with_confounded(found: Effects, layout: Layout, hidden: list[doe.Term]) -> Effects:
+    """Give an empty row to each effect that the blocks hide, and to each main effect that is another's alias."""
+    aliases = {term.label(layout.names): [layout.block_label] for term in hidden}
+    notes = [f"The blocks hide {shorten(aliases, 6)}."] if any(term.degree <= 2 for term in hidden) else []
+    for term in terms.interactions(layout.names, 1):
+        if term not in (*layout.terms, *hidden):
+            label = term.label(layout.names)
+            holders = [name for name, listed in found.aliases.items() if {label, f"-{label}"} & set(listed)]
+            aliases[label] = holders or [layout.block_label]
+            notes.append(f"{label} moves in step with {aliases[label][0]}, so their effects cannot be told apart.")
+    if not aliases:
+        return found
+    table = found.table.reindex(pd.Index([*found.table.index, *aliases], name="term"))
+    aliases = found.aliases | aliases
+    table = table.assign(active=table["active"].eq(True), aliases=[", ".join(listed) for listed in aliases.values()])
+    warnings = (*found.warnings, *(f"{note} Add runs that separate them." for note in notes))
+    return replace(found, _table=table, aliases=aliases, warnings=warnings)

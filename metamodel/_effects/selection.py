@@ -1,0 +1,161 @@
+"""The few active terms among more candidates than the runs can estimate together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import doe
+from metamodel._core.base import check_level
+from metamodel._core.kinds import transformed
+from metamodel._core.reading import FactorsOption, read_runs
+from metamodel._core.runs import Runs, emit
+from metamodel._core.transforms import Transform
+from metamodel._effects import terms
+from metamodel._effects.result import Effects, collect, effect_contrasts
+from metamodel._effects.search import Problem, search
+from metamodel._regression.columns import Layout
+from metamodel._regression.inference.analysis import Analysis
+from metamodel._regression.inference.methods import Options
+from metamodel._regression.tables import shorten
+
+_MAX_CELLS = 2_000_000
+# Terms too small to be found act as noise that replications cannot show, so these count for only so many degrees.
+_MOST_PURE_DF = 6
+_LIKELY, _POSSIBLE = 0.7, 0.3
+
+
+def select(
+    table: Any,
+    response: str,
+    factors: FactorsOption = None,
+    model: str | list[str] | None = None,
+    *,
+    block: str | None = None,
+    level: float = 0.95,
+    transform: Transform = None,
+) -> Effects:
+    """Pick the active terms from a supersaturated, definitive screening or Plackett-Burman design.
+
+    Subsets of the terms of `model` are weighed by how well they explain the runs. This assumes that few terms are
+    active, and that an interaction comes with at least one of its main effects. By default the candidates are the main
+    effects and, unless those outnumber the runs, all terms of the second order.
+
+    Returns
+    -------
+    Effects
+        Those of the most probable subset, then empty rows for the other main effects and for likely rivals. The
+        column ``probability`` says how sure each choice is. There are no t or p values, and the intervals take the
+        choice for granted.
+    """
+    runs, choice = transformed(read_runs(table, response, factors, block=block), transform)
+    found = select_terms(runs, model, check_level(level))
+    emit(found.warnings)
+    return replace(found, method=found.method + choice)
+
+
+def select_terms(runs: Runs, model: str | list[str] | None, level: float, threshold: float = 0.0) -> Effects:
+    """Select among the terms of `model` for prepared runs. The warnings are not emitted."""
+    base, corners = terms.as_run(runs)
+    candidates = _candidates(base, model, two_level=corners is not None)
+    problem = _problem(base, candidates)
+    chosen, probability = search(problem) if problem.y.any() else ([], np.zeros(len(candidates)))
+    analysis = Analysis.of(replace(base, terms=tuple(candidates[place] for place in chosen)), Options())
+    columns, contrasts = effect_contrasts(analysis)
+    table = analysis.table(contrasts, level)
+    # Noise that follows the factors, as it does under common seeds, looks like an effect until it is tested.
+    active = ~(table["p"] > 0.2) & (table["estimate"].abs() >= threshold)
+    table = table.assign(t=np.nan, p=np.nan, active=active, probability=probability[chosen])
+    found = collect(analysis, columns, table, terms.alias_lists(analysis, contrasts, two_level=False), level)
+
+    chance = pd.Series(probability, [term.label(base.names) for term in candidates])
+    listed = np.array([term.degree == 1 or place in chosen for place, term in enumerate(candidates)]) | (
+        probability >= 0.1
+    )
+    table = found.table.reindex(chance.index[listed].rename("term"))
+    table = table.assign(active=table["active"].eq(True), probability=chance, aliases=table["aliases"].fillna(""))
+    method = (
+        f"The most probable subset of {len(candidates):,} candidate terms, assuming that few are active. "
+        "The intervals take that choice for granted, so confirm it with fresh runs."
+    )
+    return replace(
+        found,
+        _table=table,
+        aliases={label: found.aliases.get(label, []) for label in table.index},
+        method=method,
+        warnings=(*found.warnings, *_doubts(table, problem, len(chosen))),
+    )
+
+
+def _candidates(base: Layout, model: str | list[str] | None, *, two_level: bool) -> list[doe.Term]:
+    data = base.data
+    for place, levels in base.levels.items():
+        if len(levels) > 2:
+            raise ValueError(
+                f"Selecting terms takes factors with two categories at most, but {base.names[place]!r} has "
+                f"{len(levels)}. Add runs until every main effect can be estimated, or make it the block."
+            )
+    points, count = len(data.counts), len(base.names)
+    pairs = count * (count + 3) // 2
+    if model is None:
+        model = "quadratic" if count < points and pairs * points <= _MAX_CELLS else "linear"
+    size = len(model) if isinstance(model, list) else count if model == "linear" else pairs
+    if size * points > _MAX_CELLS:
+        raise ValueError(
+            f"{size:,} candidate terms × {points:,} points is above the limit of {_MAX_CELLS:,}. "
+            "List fewer terms, or use metamodel.fit and its reduce method."
+        )
+    if model == "quadratic":
+        return doe.model_terms(data.factors, "interactions") + ([] if two_level else terms.squares(data))
+    candidates = doe.model_terms(data.factors, model)
+    if any(term.degree > 2 and len(term.powers) < term.degree for term in candidates):
+        raise ValueError("Among the candidates a power may only be a plain square, such as 'x^2'. Remove the others.")
+    return candidates
+
+
+def _problem(base: Layout, candidates: list[doe.Term]) -> Problem:
+    from scipy.linalg import orth
+
+    data = base.data
+    root = np.sqrt(data.counts / np.median(data.counts))
+    fixed = orth(terms.point_columns(base) * root[:, None])
+    columns = terms.point_columns(base, candidates) * root[:, None]
+    analysis = Analysis.of(base, Options())
+    y = analysis.solution.residuals / np.sqrt(np.median(analysis.data.counts))
+    df = len(y) - fixed.shape[1]
+    if df < 3:
+        raise ValueError(f"{len(y)} distinct points are too few to select terms from. Add runs at other settings.")
+    place = {term: index for index, term in enumerate(candidates)}
+    parents = np.full((len(candidates), 2), -1)
+    for index, term in enumerate(candidates):
+        mains = [place.get(doe.Term(((name, 1),)), -1) for name, power in term.powers for _ in range(power)]
+        if term.degree == 2 and -1 not in mains:
+            parents[index] = mains
+    variance, pure_df = _pure_error(data)
+    scale = np.linalg.norm(y) if np.abs(y).max() > data.rounding else np.inf
+    rest = columns - fixed @ (fixed.T @ columns)
+    rest[:, np.abs(rest).max(axis=0) < 1e-9] = 0
+    return Problem(rest, y / scale, parents, df, pure_df * variance / scale**2, pure_df)
+
+
+def _pure_error(data: Runs) -> tuple[float, int]:
+    """Return the variance of a typical point's mean, less any noise that all points share, and its weight."""
+    residuals, df = data.y - data.means[data.point], len(data) - len(data.counts)
+    if data.common and data.stream is not None:
+        residuals = residuals - (np.bincount(data.stream, residuals) / np.bincount(data.stream))[data.stream]
+        df -= int(data.stream.max())
+    if df < 1 or np.abs(residuals).max() <= data.rounding:
+        return 0.0, 0
+    return float(residuals @ residuals / df / np.median(data.counts)), min(df, _MOST_PURE_DF)
+
+
+def _doubts(table: pd.DataFrame, problem: Problem, size: int) -> list[str]:
+    unsure = table[np.where(table["active"], table["probability"] < _LIKELY, table["probability"] > _POSSIBLE)]
+    notes = []
+    if len(unsure):
+        named = shorten((f"{label} ({chance:.0%})" for label, chance in unsure["probability"].items()), 8)
+        notes.append(f"The runs leave open whether these terms are active: {named}. Add runs to decide.")
+    if problem.columns.shape[1] > problem.df and size > 0.7 * problem.df:
+        notes.append(f"{size} terms from so few runs could as well be other ones. Add runs.")
+    return notes
