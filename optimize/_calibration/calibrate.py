@@ -39,6 +39,7 @@ def calibrate(
     workers: int = 1,
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Calibration:
     """Find the parameters for which the model's mean responses come closest to the observed ones.
@@ -93,7 +94,9 @@ def calibrate(
             natural[point] = {name: known[name].decode(value).item() for name, value in zip(known, point, strict=True)}
         return natural[point] | data.situations[situation]
 
-    with sim.Runner(model, warmup=warmup, workers=workers, executor=executor, store=store, progress=progress) as runner:
+    with sim.Runner(
+        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
+    ) as runner:
         searching = budget - final_runs * len(data.situations)
         sampler = Sampler(
             runner, model, setting, responses=responses, budget=searching, rng=generator, common=False, patience=3

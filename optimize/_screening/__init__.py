@@ -1,8 +1,17 @@
 """Screening many factors, and selecting the best of several systems."""
 
 from optimize._screening.bifurcation import sequential_bifurcation
+from optimize._screening.factorial import FactorialScreening, factorial_screening
 from optimize._screening.groups import group_screening
 from optimize._screening.screening import Screening
 from optimize._screening.selection import Selection, select_best
 
-__all__ = ["Screening", "Selection", "group_screening", "select_best", "sequential_bifurcation"]
+__all__ = [
+    "FactorialScreening",
+    "Screening",
+    "Selection",
+    "factorial_screening",
+    "group_screening",
+    "select_best",
+    "sequential_bifurcation",
+]

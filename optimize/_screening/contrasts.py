@@ -94,8 +94,7 @@ def _noise(sampler: Sampler, points: list[bytes], end: int) -> tuple[float, int]
         more = 2 if repeats == 0 else max(_REPEATS - repeats, sampler.repeats_wanted)
         more = min(more, end - sampler.calls)
         repeats += more
-        laps, rest = divmod(repeats, len(points))
-        if more <= 0 or not sampler.fill({point: 1 + laps + (place < rest) for place, point in enumerate(points)}):
+        if more <= 0 or not sampler.repeat(points, repeats):
             break
     if sampler.deterministic:
         return 0.0, 1

@@ -35,6 +35,7 @@ def group_screening(
     workers: int = 1,
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Screening:
     """Find the few factors that matter among many, whatever the direction of their effects.
@@ -66,7 +67,9 @@ def group_screening(
     def setting(point: bytes) -> dict[str, Any]:
         return levels.setting(np.unpackbits(np.frombuffer(point, dtype=np.uint8), count=count))
 
-    with sim.Runner(model, warmup=warmup, workers=workers, executor=executor, store=store, progress=progress) as runner:
+    with sim.Runner(
+        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
+    ) as runner:
         generator = np.random.default_rng(rng)
         sampler = Sampler(
             runner, model, setting, responses=[response], budget=budget, rng=generator, common=False, patience=4

@@ -2,7 +2,7 @@
 
 import inspect
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ class Sampler:
     """Keeps the successful runs of each point. A point is any key that `setting` turns into the model's arguments.
 
     A failed run is made again with a fresh seed, so replications stay independent and identically distributed. A
-    point is `broken` once its failures outnumber its successes by `patience`.
+    point is `broken` once its failures outnumber its successes by `patience`. `responses` is [None] for the
+    model's only response, and empty for all that it has.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Sampler:
         self.failures: Counter[Hashable] = Counter()
         self.budget = budget
         self._runner, self._setting, self._rng, self._patience = runner, setting, rng, patience
-        self._common = int(rng.integers(2**63)) if common else None
+        self._common = self._seed() if common else None
         self._values: dict[Hashable, list[np.ndarray | None]] = {}
         self._successes: Counter[Hashable] = Counter()
         self._first: dict[Hashable, np.ndarray] = {}
@@ -76,6 +77,11 @@ class Sampler:
         """How many more identical repeats would show the model to be deterministic."""
         return 0 if self._varied else max(self._enough_repeats - self._repeats, 0)
 
+    def repeat(self, points: Sequence[Hashable], repeats: int) -> bool:
+        """Spread `repeats` further runs over points that have one each, and say whether the budget allowed it."""
+        laps, rest = divmod(repeats, len(points))
+        return self.fill({point: 1 + laps + (place < rest) for place, point in enumerate(points)})
+
     def count(self, point: Hashable) -> int:
         """Return the number of replications that a point has without a gap."""
         values = self._values.get(point, [])
@@ -84,7 +90,7 @@ class Sampler:
     def values(self, point: Hashable, count: int | None = None) -> np.ndarray:
         """Return a point's results, or the first `count` of them, with a column for each response."""
         kept = [value for value in self._values.get(point, [])[:count] if value is not None]
-        return np.array(kept, dtype=float).reshape(-1, len(self.responses))
+        return np.array(kept, dtype=float).reshape(len(kept), len(self.responses))
 
     def cost(self, wanted: Mapping[Any, int]) -> int:
         """Return the calls that `fill` makes if none fails."""
@@ -99,25 +105,43 @@ class Sampler:
         """
         if self.cost(wanted) > self.left:
             return False
-        batches = defaultdict(list)
+        new = defaultdict(list)
         for point, count in wanted.items():
             kept = self._values.setdefault(point, [])
             if point not in self.broken and count > len(kept):
-                batches[len(kept), count].append(point)
+                new[len(kept), count].append(point)
                 kept += [None] * (count - len(kept))
-        for (first, end), points in batches.items():
-            self._run([(point, first) for point in points], end - first, first, None if fresh else self._common)
-        while gaps := [(p, self.count(p)) for p in wanted if p not in self.broken and self.count(p) < wanted[p]]:
-            if len(gaps) > self.left:
+        for (first, end), points in new.items():
+            self._run(points, first, end, None if fresh else self._common)
+        while gaps := self._gaps(wanted):
+            if sum((end - first) * len(points) for (first, end), points in gaps.items()) > self.left:
                 return False
-            self._run(gaps, 1, 0, None)
+            for (first, end), points in gaps.items():
+                # Points that lost the same replications share the new seeds too, and so stay paired.
+                self._run(points, first, end, None if fresh or self._common is None else self._seed())
         return True
 
-    def _run(self, slots: list[tuple[Hashable, int]], replications: int, first: int, common: int | None) -> None:
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**63))
+
+    def _gaps(self, wanted: Mapping[Any, int]) -> dict[tuple[int, int], list[Hashable]]:
+        """Group the points by their first stretch of failed replications, which is made again in one batch.
+
+        A drift that several series show together may pass unnoticed in each one alone.
+        """
+        gaps = defaultdict(list)
+        for point, count in wanted.items():
+            if point not in self.broken and (first := self.count(point)) < count:
+                end = next((place for place in range(first, count) if self._values[point][place] is not None), count)
+                gaps[first, end].append(point)
+        return gaps
+
+    def _run(self, points: list[Hashable], first: int, end: int, common: int | None) -> None:
+        replications = end - first
         results = self._runner.run(
-            [self._setting(point) for point, _ in slots],
+            [self._setting(point) for point in points],
             replications=replications,
-            rng=int(self._rng.integers(2**63)) if common is None else common,
+            rng=self._seed() if common is None else common,
             common=common is not None,
             first_replication=first,
         )
@@ -128,27 +152,36 @@ class Sampler:
             self.responses = _choose(self.responses, results.responses)
             numbers = np.column_stack([table[name].to_numpy(dtype=float) for name in self.responses])
         for row, verdict in enumerate(status):
-            point, start = slots[row // replications]
+            point = points[row // replications]
             number = self._points.setdefault(point, len(self._points))
             self._numbering.append((number, self._successes[point] + self.failures[point]))
             if verdict == "ok":
-                self._keep(point, start + row % replications, numbers[row])
+                self._keep(point, first + row % replications, numbers[row])
             else:
                 self.failures[point] += 1
                 self._first_failure = self._first_failure or (
                     f"The first, point {number} of the runs with seed {table['seed'].iloc[row]}: {verdict}"
                 )
         patience = 2 if self.deterministic else self._patience
-        self.broken |= {point for point, _ in slots if self.failures[point] >= self._successes[point] + patience}
+        self.broken |= {point for point in points if self.failures[point] >= self._successes[point] + patience}
         if len(results.warmups):
             short = results.warmups.loc[results.warmups["verdict"] == "too short", "point"]
-            self._short |= {slots[place][0] for place in short}
+            self._short |= {points[place] for place in short}
 
     def _keep(self, point: Hashable, place: int, value: np.ndarray) -> None:
         self._values[point][place] = value
         self._repeats += point in self._first
         self._varied |= bool((self._first.setdefault(point, value) != value).any())
         self._successes[point] += 1
+
+    def failed_share(self, point: Hashable) -> float:
+        """Return the share of a point's runs that gave no result."""
+        return self.failures[point] / max(self.failures[point] + self._successes[point], 1)
+
+    def rows_of(self, points: Iterable[Hashable]) -> pd.DataFrame:
+        """Return the successful calls at some points."""
+        table = self.runs()
+        return table[table["point"].isin([self._points[point] for point in points]) & (table["status"] == "ok")]
 
     def check_any_success(self) -> None:
         """Raise ModelError if no run has given a result."""
@@ -189,7 +222,7 @@ def _choose(wanted: list[str | None], offered: Sequence[str]) -> list[str | None
     if wanted == [None] and len(offered) > 1:
         raise ValueError(f"The model returns {', '.join(map(repr, offered))}. Choose one with response=.")
     # A bare number is the response y, and stands for whichever single response is asked for.
-    if wanted == [None] or (len(wanted) == 1 and list(offered) == ["y"]):
+    if wanted in ([], [None]) or (len(wanted) == 1 and list(offered) == ["y"]):
         return list(offered)
     for name in wanted:
         if name not in offered:

@@ -69,6 +69,7 @@ def select_best(
     workers: int = 1,
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Selection:
     """Select the best system with probability `level`, provided that it leads by at least `indifference`.
@@ -101,7 +102,9 @@ def select_best(
         # The confirmation of system i is a point of its own, ~i.
         return settings[max(point, ~point)]
 
-    with sim.Runner(model, warmup=warmup, workers=workers, executor=executor, store=store, progress=progress) as runner:
+    with sim.Runner(
+        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
+    ) as runner:
         generator, racing = np.random.default_rng(rng), budget - first_stage
         sampler = Sampler(runner, model, setting, responses=[response], budget=racing, rng=generator, common=True)
         alive, finished = _race(sampler, len(settings), 1 if goal == "max" else -1, indifference, alpha, first_stage)
