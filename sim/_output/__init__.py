@@ -1,6 +1,18 @@
 """Output analysis."""
 
-from sim._output.compare import Comparison, compare
+from sim._output.compare import Comparison, Comparisons, compare, compare_responses
+from sim._output.sequential import SequentialRun, run_until
 from sim._output.steady_state import SteadyState, steady_state
+from sim._output.trace import trace_series
 
-__all__ = ["Comparison", "SteadyState", "compare", "steady_state"]
+__all__ = [
+    "Comparison",
+    "Comparisons",
+    "SequentialRun",
+    "SteadyState",
+    "compare",
+    "compare_responses",
+    "run_until",
+    "steady_state",
+    "trace_series",
+]

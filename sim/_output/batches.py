@@ -18,19 +18,25 @@ class Batches:
     @classmethod
     def of(cls, series: NDArray) -> "Batches":
         """Condense the last axis of `series`. Every value lands in a batch."""
-        edges = _edges(series.shape[-1])
-        return cls(np.add.reduceat(series, edges[:-1], axis=-1) / np.diff(edges), series.shape[-1])
+        return cls(condense(series, MAX_BATCHES), series.shape[-1])
 
     @property
     def edges(self) -> NDArray:
         """Where each batch starts in the series, followed by the length."""
-        return _edges(self.length)
+        return batch_edges(self.length, MAX_BATCHES)
 
     def mean_from(self, batch: int) -> NDArray:
         """The mean of the series' values from the start of `batch` on."""
         return np.average(self.means[..., batch:], axis=-1, weights=np.diff(self.edges)[batch:])
 
 
-def _edges(length: int) -> NDArray:
-    count = min(length, MAX_BATCHES)
+def batch_edges(length: int, most: int) -> NDArray:
+    """Where each of up to `most` nearly equal batches starts, followed by the length."""
+    count = min(length, most)
     return np.arange(count + 1) * length // count
+
+
+def condense(values: NDArray, most: int) -> NDArray:
+    """Average the last axis in up to `most` nearly equal batches."""
+    edges = batch_edges(values.shape[-1], most)
+    return np.add.reduceat(values, edges[:-1], axis=-1, dtype=float) / np.diff(edges)

@@ -1,63 +1,245 @@
-"""The difference between two systems' means."""
+"""Model against reality, or system against system."""
 
-from dataclasses import dataclass
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 import doe
+from sim._output.interval import check_level, describe_interval, t_quantile
+from sim._output.series import numbers, plain, warn
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The mean of a − b, with its confidence interval."""
+    """The mean of a − b, with its confidence interval.
+
+    Attributes
+    ----------
+    df, p
+        The degrees of freedom of the interval, and the p-value of the t test for equal means.
+    equivalent
+        True if the means are shown to lie within `tolerance` of each other, False if they are shown not to, and
+        None if the data cannot tell or no tolerance was given. It rests on two one-sided t tests at `level`.
+    a, b
+        The samples.
+    """
 
     mean: float
     low: float
     high: float
     level: float
     df: float
+    p: float
+    paired: bool
+    tolerance: float | None
+    equivalent: bool | None
+    warnings: tuple[str, ...]
+    a: NDArray = field(compare=False)
+    b: NDArray = field(compare=False)
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The number of values in a and in b."""
+        return len(self.a), len(self.b)
+
+    @property
+    def different(self) -> bool:
+        """Whether the interval excludes zero. False does not show that the means agree: see `equivalent`."""
+        return self.low > 0 or self.high < 0
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """The t test, a rank test and, unless paired, a test of the whole distributions: statistic, p, asks."""
+        from scipy import stats
+
+        error = (self.high - self.mean) / t_quantile(self.level, self.df)
+        rows = {
+            "paired t" if self.paired else "Welch t": (
+                self.mean / error if error else math.nan,
+                self.p,
+                "Do the means differ?",
+            )
+        }
+        if self.paired:
+            # Rounding errors of the subtraction would break ties, and hide zeros.
+            scale = max(np.abs(self.a).max(), np.abs(self.b).max()) or 1
+            differences = np.round((self.a - self.b) / scale, 14)
+            ranks = stats.wilcoxon(differences)[:2] if differences.any() else (0.0, 1.0)
+            rows["Wilcoxon signed-rank"] = (*ranks, "Does one of a pair tend to be larger?")
+        else:
+            tied = np.ptp(np.concatenate([self.a, self.b])) == 0
+            ranks = (len(self.a) * len(self.b) / 2, 1.0) if tied else stats.mannwhitneyu(self.a, self.b)[:2]
+            rows["Mann-Whitney U"] = (*ranks, "Does one tend to be larger?")
+            with warnings.catch_warnings(action="ignore"):  # SciPy announces when it falls back to an approximation.
+                distance = stats.ks_2samp(self.a, self.b)
+            rows["Kolmogorov-Smirnov"] = (*distance[:2], "Do the distributions differ?")
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p", "asks"]).rename_axis("test")
+
+    @property
+    def explanation(self) -> str:
+        """The result in words."""
+        text = f"a − b: {describe_interval(self.mean, self.low, self.high, self.level)}. "
+        if self.different:
+            text += f"The mean of a is {'higher' if self.mean > 0 else 'lower'}."
+        else:
+            text += "No difference is shown."
+        if self.tolerance is None:
+            return text if self.different else f"{text} To show that the means agree, state a tolerance."
+        return (
+            f"{text} "
+            + {
+                True: f"The means agree within ±{self.tolerance:g}.",
+                False: f"They differ by more than the tolerance of {self.tolerance:g}.",
+                None: f"It takes more data to tell whether the means agree within ±{self.tolerance:g}.",
+            }[self.equivalent]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON can hold it, without the samples."""
+        names = [*(item.name for item in fields(self) if item.compare), "sizes", "different", "tests", "explanation"]
+        return {name: plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
-        return f"a − b: {describe_interval(self.mean, self.low, self.high, self.level)}"
+        return "\n".join([self.explanation, *(f"Warning: {text}" for text in self.warnings)])
 
 
-def describe_interval(mean: float, low: float, high: float, level: float) -> str:
-    """Write a mean and its interval with the digits that they justify."""
-    shown = [doe.format_estimate(value, (high - low) / 2) for value in (mean, low, high)]
-    return f"{shown[0]} ({100 * level:g} % interval {shown[1]} to {shown[2]})"
+@dataclass(frozen=True, repr=False)
+class Comparisons(Mapping[str, Comparison]):
+    """A `Comparison` for each response. Their intervals hold all at once with a chance of at least `level`."""
+
+    _by_response: Mapping[str, Comparison]
+    level: float
+    warnings: tuple[str, ...]
+
+    def __getitem__(self, response: str) -> Comparison:
+        return self._by_response[response]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_response)
+
+    def __len__(self) -> int:
+        return len(self._by_response)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per response: mean, low, high, p (multiplied by the number of responses), different, equivalent."""
+        rows = {
+            name: (one.mean, one.low, one.high, min(one.p * len(self), 1), one.different, one.equivalent)
+            for name, one in self.items()
+        }
+        columns = ["mean", "low", "high", "p", "different", "equivalent"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("response")
+
+    @property
+    def explanation(self) -> str:
+        """The result in words, one line per response."""
+        heading = f"With {100 * self.level:.4g} % confidence for all responses together:"
+        return "\n".join([heading, *(f"{name}: {one.explanation}" for name, one in self.items())])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON can hold it."""
+        responses = {name: one.to_dict() for name, one in self.items()}
+        return {"level": self.level, "responses": responses, "warnings": list(self.warnings)}
+
+    def __repr__(self) -> str:
+        return "\n".join([self.explanation, *(f"Warning: {text}" for text in self.warnings)])
 
 
-def t_quantile(level: float, df: float) -> float:
-    """Return the multiple of the standard error that gives a two-sided interval."""
-    from scipy.special import stdtrit
+def compare(
+    a: ArrayLike, b: ArrayLike, *, paired: bool = False, level: float = 0.95, tolerance: float | None = None
+) -> Comparison:
+    """Estimate the mean of a − b: by Welch's interval, or from the differences if `paired`.
 
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return float(stdtrit(df, (1 + level) / 2))
-
-
-def compare(a: ArrayLike, b: ArrayLike, *, paired: bool = False, level: float = 0.95) -> Comparison:
-    """Estimate the mean of a − b from replications: by Welch's interval, or from the differences if `paired`.
-
-    Pair the samples when they used common random numbers. The values of one series are no replications.
+    The values of each sample must be independent, such as one mean per replication or per day; successive values
+    of one run are not. Pair the samples when they used common random numbers or the same recorded input.
+    With a `tolerance`, in the unit of the values, the result also says whether the means agree that closely.
     """
-    first, second = _sample("a", a), _sample("b", b)
-    if paired and len(first) != len(second):
-        raise ValueError(f"Paired samples need equal lengths, not {len(first)} and {len(second)}. Use paired=False.")
-    samples = [first - second] if paired else [first, second]
-    variances = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
-    dfs = np.array([len(sample) - 1 for sample in samples])
-    df = 1 / ((variances / variances.sum()) ** 2 / dfs).sum() if variances.any() else dfs.sum()
-    mean, half_width = float(first.mean() - second.mean()), t_quantile(level, df) * float(np.sqrt(variances.sum()))
-    return Comparison(mean, mean - half_width, mean + half_width, level, float(df))
+    result = _compare(_sample("a", a), _sample("b", b), paired, level, tolerance)
+    warn(result.warnings)
+    return result
+
+
+def compare_responses(
+    a: pd.DataFrame | Mapping[str, ArrayLike],
+    b: pd.DataFrame | Mapping[str, ArrayLike],
+    *,
+    paired: bool = False,
+    level: float = 0.95,
+    tolerance: float | Mapping[str, float] | None = None,
+) -> Comparisons:
+    """`compare` each column of a with the same column of b, sharing the risk of error among them (Bonferroni)."""
+    check_level(level)
+    if not all(isinstance(table, pd.DataFrame | Mapping) for table in (a, b)):
+        raise ValueError("a and b must be tables, or mappings from response to sample. For two samples use compare.")
+    if not list(a):
+        raise ValueError("a holds no response to compare.")
+    tolerances = tolerance if isinstance(tolerance, Mapping) else dict.fromkeys(a, tolerance)
+    for names, owner, table in ((a, "b", b), (b, "a", a), (tolerances, "a", a)):
+        for name in names:
+            if name not in table:
+                raise ValueError(f"{owner} has no response {name!r}. {doe.did_you_mean(name, table)}")
+    each = 1 - (1 - level) / len(list(a))
+    found = {
+        name: _compare(
+            _sample(f"a[{name!r}]", a[name]), _sample(f"b[{name!r}]", b[name]), paired, each, tolerances.get(name)
+        )
+        for name in a
+    }
+    notes = tuple(f"{name}: {text}" for name, one in found.items() for text in one.warnings)
+    warn(notes)
+    return Comparisons(found, level, notes)
+
+
+def _compare(a: NDArray, b: NDArray, paired: bool, level: float, tolerance: float | None) -> Comparison:
+    from scipy.special import stdtr, stdtrit
+
+    if paired and len(a) != len(b):
+        raise ValueError(f"Paired samples need equal lengths, not {len(a)} and {len(b)}. Use paired=False.")
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
+        raise ValueError(f"tolerance must be a positive number in the unit of the values, not {tolerance!r}.")
+    samples = {"a − b": a - b} if paired else {"a": a, "b": b}
+    variances = np.array([(sample - sample[0]).var(ddof=1) / len(sample) for sample in samples.values()])
+    dfs = np.array([len(sample) - 1 for sample in samples.values()])
+    df = float(1 / ((variances / variances.sum()) ** 2 / dfs).sum() if variances.any() else dfs.sum())
+    mean = float((a - b).mean() if paired else a[0] - b[0] + (a - a[0]).mean() - (b - b[0]).mean())
+    error = math.sqrt(variances.sum())
+    half_width = t_quantile(level, df) * error
+    p = float(2 * stdtr(df, -abs(mean) / error) if error else mean == 0)
+    equivalent = None
+    if tolerance is not None and abs(abs(mean) - tolerance) > stdtrit(df, level) * error:
+        equivalent = abs(mean) < tolerance
+    notes = tuple(
+        f"Successive values of {name} are correlated, so the interval is too narrow. Compare one mean per "
+        "replication, not the values of one run."
+        for name, sample in samples.items()
+        if _is_correlated(sample)
+    )
+    return Comparison(
+        mean, mean - half_width, mean + half_width, level, df, p, paired, tolerance, equivalent, notes, a, b
+    )
 
 
 def _sample(name: str, values: ArrayLike) -> NDArray:
-    sample = np.asarray(values, dtype=float)
+    sample = numbers(name, values).copy()
     if sample.ndim != 1 or len(sample) < 2:
-        raise ValueError(f"{name} must be a list of two or more numbers; its shape is {sample.shape}.")
-    if not np.isfinite(sample).all():
-        place = int(np.argmin(np.isfinite(sample)))
-        raise ValueError(f"{name}[{place}] is {sample[place]}. Remove it or repeat that run.")
+        cure = " For several responses use compare_responses." * (sample.ndim == 2)
+        raise ValueError(f"{name} must be a list of two or more numbers; its shape is {sample.shape}.{cure}")
+    sample.flags.writeable = False
     return sample
+
+
+def _is_correlated(sample: NDArray) -> bool:
+    """Whether neighbours are far more alike than chance allows. A sorted sample has lost its order, so it passes."""
+    steps = np.diff(sample)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return False
+    centred = sample - sample.mean()
+    return bool(centred[1:] @ centred[:-1] > max(4.5 / math.sqrt(len(sample)), 0.1) * (centred @ centred))

@@ -1,29 +1,48 @@
 """Find the warm-up of a series, decide whether it settles, and estimate its long-run mean."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from sim._output.batches import Batches
-from sim._output.compare import describe_interval, t_quantile
+import doe
+from sim._output.batches import Batches, batch_edges
+from sim._output.default.margins import margins
+from sim._output.default.quantiles import quantile_table
+from sim._output.default.remarks import remark, without_copies
+from sim._output.default.verdict import NOT_STATIONARY, STATIONARY, TOO_SHORT, Finding, assess
+from sim._output.interval import check_level, describe_interval
+from sim._output.series import numbers, plain, replications, warn
 
-STATIONARY, NOT_STATIONARY, TOO_SHORT = "stationary", "not stationary", "too short"
+__all__ = ["NOT_STATIONARY", "STATIONARY", "TOO_SHORT", "SteadyState", "judge", "steady_state"]
 
-_FEWEST_VALUES = 20
-_ENOUGH_INDEPENDENT_VALUES = 25
-_SLOWEST_WAVES = 6
-# A study asks at hundreds of points, and a false alarm costs it the point, so the tests for drift are strict.
-_DRIFT_LEVEL = 0.999
+_SAMPLE = 2**17
 
 
 @dataclass(frozen=True, repr=False)
 class SteadyState:
     """What a series says about the long run.
 
-    `warmup` counts the values deleted at the start. It, `mean`, `low` and `high` are NaN unless the `verdict` is
-    ``"stationary"``. ``"not stationary"`` means within this horizon: a very slow warm-up looks the same.
+    Attributes
+    ----------
+    verdict
+        ``"stationary"``, ``"too short"``, or ``"not stationary"``, which means within this horizon: a very slow
+        warm-up looks the same.
+    warmup, mean, low, high
+        The number of values deleted from the start of each replication, the mean of the rest, and its interval at
+        `level`. The interval reaches further on the side of a long tail. All four are NaN unless stationary.
+    length, replications
+        The size of the data.
+    needed
+        If too short, about how many values each replication should have; otherwise NaN.
+    reason
+        Why there is no mean, or a remark on the mean, if any.
+    quantiles
+        ``estimate``, ``low`` and ``high`` for each probability asked for.
     """
 
     verdict: str
@@ -32,113 +51,179 @@ class SteadyState:
     low: float
     high: float
     level: float
+    length: int
+    replications: int
+    needed: float
+    reason: str
+    quantiles: pd.DataFrame = field(compare=False)
+    warnings: tuple[str, ...]
+
+    @property
+    def half_width(self) -> float:
+        """Half the width of the interval."""
+        return (self.high - self.low) / 2
 
     @property
     def explanation(self) -> str:
-        """The verdict as a sentence."""
+        """The verdict in words, with what to do next."""
         if self.verdict == STATIONARY:
+            start = f"after a warm-up of {self.warmup:,} value{'s' * (self.warmup != 1)}"
             interval = describe_interval(self.mean, self.low, self.high, self.level)
-            return f"Stationary after a warm-up of {self.warmup} values, with mean {interval}."
+            return f"Stationary {start if self.warmup else 'from the start'}, with mean {interval}" + (
+                f"; {self.reason}." if self.reason else "."
+            )
         if self.verdict == NOT_STATIONARY:
-            return "Not stationary: the series keeps drifting, so it has no mean. Check for overload, or run longer."
-        return "Too short to tell a steady state from a slow drift. Run it several times as long."
+            return (
+                f"Not stationary within {self.length:,} values: {self.reason}, so there is no mean to report. "
+                "Look for an overload, or run longer if this may be a slow warm-up."
+            )
+        return (
+            f"Too short: {self.reason}. If it settles at all, that takes about {self.needed:,} values"
+            f"{' each' * (self.replications > 1)} instead of {self.length:,} to show."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON can hold it, with None for NaN."""
+        names = [*(item.name for item in fields(SteadyState)), "explanation"]
+        return {name: plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
-        return self.explanation
+        quantiles = [
+            f"{100 * probability:.6g} % quantile: {describe_interval(estimate, low, high, self.level)}"
+            for probability, estimate, low, high in self.quantiles.dropna().itertuples()
+        ]
+        return "\n".join([self.explanation, *quantiles, *(f"Warning: {text}" for text in self.warnings)])
 
 
-def steady_state(x: ArrayLike, *, level: float = 0.95) -> SteadyState:
-    """Estimate the long-run mean of one series, or of independent replications × time.
+def steady_state(
+    x: ArrayLike,
+    *,
+    level: float = 0.95,
+    warmup: int | str = "auto",
+    quantiles: float | Sequence[float] = (),
+    arrivals: ArrayLike | None = None,
+    departures: ArrayLike | None = None,
+) -> SteadyState:
+    """Decide whether a series settles and, only if so, estimate its long-run mean.
 
-    One series gets its variance from its slowest cosine waves; replications get a t interval on their means.
+    Parameters
+    ----------
+    x
+        One series in time order, or independent replications: an array of replications × time, a list of series,
+        or a DataFrame with one column for each.
+    warmup
+        The number of values to delete from each replication, if it is not to be found. The rest is still judged.
+    quantiles
+        Probabilities, such as 0.95, whose quantiles are wanted too.
+    arrivals, departures
+        Counts or rates per interval, for the same replications. If their difference piles up, the system has no
+        steady state, however calm `x` looks. Departures must include those who were turned away.
+
+    Examples
+    --------
+    >>> import sim
+    >>> out = sim.models.queue(arrival_rate=1, service_mean=2, horizon=2000, rng=1)
+    >>> sim.steady_state(out["population"]).verdict
+    'not stationary'
     """
-    batches = Batches.of(_replications(x))
-    t_quantile(level, 1)
-    verdict, cut = judge(batches)
-    if verdict != STATIONARY:
-        return SteadyState(verdict, math.nan, math.nan, math.nan, math.nan, level)
-    means = batches.mean_from(cut)
-    if len(means) > 1:
-        df, variance = len(means) - 1, means.var(ddof=1) / len(means)
-    else:
-        power = _power(batches.means[:, cut:])
-        df = int(np.clip(_independent_values(power) / 5, _SLOWEST_WAVES, 30)) if power.any() else 1
-        variance = power[:df].mean() / (len(power) + 1)
-    mean, half_width = float(means.mean()), t_quantile(level, df) * math.sqrt(variance)
-    return SteadyState(verdict, int(batches.edges[cut]), mean, mean - half_width, mean + half_width, level)
-
-
-def _replications(x: ArrayLike) -> NDArray:
-    try:
-        values = np.atleast_2d(np.asarray(x, dtype=float))
-    except (TypeError, ValueError):
-        raise ValueError("x must be a series of numbers, or replications of equal length, one per row.") from None
-    if values.ndim != 2 or not values.size:
-        raise ValueError(f"x must be one series or replications × time; its shape is {values.shape}.")
-    if not np.isfinite(values).all():
-        row, place = np.argwhere(~np.isfinite(values))[0]
-        raise ValueError(f"Value {place} of series {row} is {values[row, place]}. Remove or correct it.")
-    return values
+    check_level(level)
+    probabilities = check_probabilities(quantiles)
+    values, notes = replications(x)
+    skip = None if isinstance(warmup, str) and warmup == "auto" else _fixed_warmup(warmup, values.shape[1])
+    backlog = _backlog(arrivals, departures, notes)
+    values = without_copies(values, notes)
+    result = analyse(values, level=level, skip=skip, probabilities=probabilities, backlog=backlog, notes=notes)
+    warn(result.warnings)
+    return result
 
 
 def judge(batches: Batches) -> tuple[str, int]:
     """Return the verdict on replications × batches, and the number of batches to delete."""
-    values = batches.means
-    if values.shape[1] < _FEWEST_VALUES:
-        return TOO_SHORT, 0
-    late = values[:, values.shape[1] // 2 :]
-    if np.ptp(late, axis=1).max() <= 1e-12 * np.abs(late).max():
-        moving = np.flatnonzero((np.abs(values - late[:, -1:]) > 1e-12 * np.abs(late).max()).any(axis=0))
-        return STATIONARY, int(moving[-1]) + 1 if len(moving) else 0
-    cut = _warmup(values.mean(axis=0))
-    rest = values[:, cut:]
-    # Replications average out much of what one series would need in length.
-    needed = max(_ENOUGH_INDEPENDENT_VALUES / math.sqrt(len(rest)), 2 * _SLOWEST_WAVES)
-    if _independent_values(_power(rest)) >= min(needed, rest.shape[1] / 2):
-        return (NOT_STATIONARY if _has_trend(rest) else STATIONARY), cut
-    return (NOT_STATIONARY if _has_trend(rest) or _steps_one_way(rest) else TOO_SHORT), cut
+    finding = assess(np.atleast_2d(batches.means))
+    return finding.verdict, finding.cut
 
 
-def _warmup(curve: NDArray) -> int:
-    """MSER: the cut in the first half that leaves the smallest standard error.
+def analyse(
+    values: NDArray,
+    *,
+    level: float,
+    skip: int | None = None,
+    probabilities: Sequence[float] = (),
+    backlog: NDArray | None = None,
+    notes: Sequence[str] = (),
+) -> SteadyState:
+    """Do the work of `steady_state` on checked input. `skip` is a fixed warm-up."""
+    count, length = values.shape
+    notes = list(notes)
+    batches = Batches.of(values[:, skip:])
+    finding = assess(batches.means, _sample(values[:, skip:]), find_warmup=skip is None)
+    if backlog is not None:
+        finding = _with_flow(finding, backlog, notes)
+    warmup = mean = low = high = needed = math.nan
+    settled, reason = None, finding.reason
+    if finding.verdict == STATIONARY:
+        warmup = (skip or 0) + int(batches.edges[finding.cut])
+        settled = values[:, warmup:]
+        flat = settled.min() == settled.max()
+        mean = float(settled[0, 0] if flat else settled.mean())
+        below, above = (0.0, 0.0) if flat else margins(Batches.of(settled).means, level)
+        low, high, reason = mean - below, mean + above, remark(settled)
+    elif finding.verdict == TOO_SHORT:
+        needed = int(float(f"{(skip or 0) + finding.factor * batches.length:.2g}"))
+    table = quantile_table(settled, probabilities, level)
+    if settled is not None:
+        notes += [
+            f"The run goes beyond its {100 * probability:.6g} % quantile too seldom to bound it. Run longer."
+            for probability in table.index[table["estimate"].isna()]
+        ]
+    return SteadyState(
+        finding.verdict, warmup, mean, low, high, level, length, count, needed, reason, table, tuple(notes)
+    )
 
-    Alone it also deletes genuine excursions and biases the mean, so the cut ends no later than twice the time at
-    which the curve first crosses its late mean.
-    """
-    half = len(curve) // 2
-    centred = curve - curve[half:].mean()
-    kept = np.arange(len(curve), 0, -1)
-    sums, squares = np.cumsum(centred[::-1])[::-1], np.cumsum(centred[::-1] ** 2)[::-1]
-    best = int(np.argmin(((squares - sums**2 / kept) / kept**2)[: half + 1]))
-    return min(best, 2 * int(np.argmax(centred * np.sign(centred[0]) <= 0)))
+
+def check_probabilities(quantiles: float | Sequence[float]) -> list[float]:
+    """Return the probabilities of the quantiles asked for."""
+    probabilities = numbers("quantiles", quantiles).ravel()
+    if not ((probabilities > 0) & (probabilities < 1)).all():
+        raise ValueError(f"quantiles must lie between 0 and 1, such as [0.5, 0.95], not {quantiles!r}.")
+    return list(dict.fromkeys(probabilities.tolist()))
 
 
-def _power(values: NDArray) -> NDArray:
-    """The squared cosine coefficients, slowest first and without the mean, averaged over replications."""
-    from scipy.fft import dct
-
-    return (dct(values - values.mean(), norm="ortho", axis=1)[:, 1:] ** 2).mean(axis=0)
-
-
-def _independent_values(power: NDArray) -> float:
-    """The effective sample size. A random walk gets under 7, however long it is."""
-    return float(power.sum() / max(power[:_SLOWEST_WAVES].mean(), 1e-300))
+def _fixed_warmup(warmup: Any, length: int) -> int:
+    if isinstance(warmup, str):
+        raise ValueError(f'warmup must be "auto" or the number of values to delete, not {warmup!r}.')
+    if doe.whole_number("warmup", warmup, least=0) >= length:
+        raise ValueError(f"A warm-up of {warmup:,} leaves nothing of {length:,} values. Lower it, or run longer.")
+    return int(warmup)
 
 
-def _has_trend(values: NDArray) -> bool:
-    """Test the slope of the mean curve against the slow waves that remain once the slope is taken out."""
-    line = np.linspace(-1, 1, values.shape[1])
-    line /= np.linalg.norm(line)
-    slopes = values @ line
-    curve = values.mean(axis=0, keepdims=True)
-    if len(values) > 2:
-        spread = (_power(values - curve)[:2].mean() / (len(values) - 1) + slopes.var(ddof=1) / len(values)) / 2
-        return bool(slopes.mean() ** 2 > t_quantile(_DRIFT_LEVEL, 2 * (len(values) - 1)) ** 2 * 2 * spread)
-    noise = _power(curve - slopes.mean() * line)[1:5].mean()
-    return bool(slopes.mean() ** 2 > t_quantile(_DRIFT_LEVEL, 4) ** 2 * noise)
+def _sample(values: NDArray) -> NDArray:
+    """Single values from all along the series, at uneven steps so that no cycle can pose as a drift."""
+    edges = batch_edges(values.shape[1], min(max(_SAMPLE // len(values), 256), 8192))
+    return values[:, np.random.default_rng(0).integers(edges[:-1], edges[1:])]
 
 
-def _steps_one_way(values: NDArray) -> bool:
-    """Test whether the steps between 20 batch means have a mean other than zero, as an overloaded queue's do."""
-    steps = np.diff([part.mean(axis=1) for part in np.array_split(values, min(20, values.shape[1]), axis=1)], axis=0)
-    return bool(abs(steps.mean()) > t_quantile(0.99, steps.size - 1) * steps.std(ddof=1) / math.sqrt(steps.size))
+def _backlog(arrivals: ArrayLike | None, departures: ArrayLike | None, notes: list[str]) -> NDArray | None:
+    if arrivals is None and departures is None:
+        return None
+    if arrivals is None or departures is None:
+        raise ValueError("The flow balance needs both arrivals and departures. Pass both, or neither.")
+    (came, first), (left, second) = replications(arrivals, "arrivals"), replications(departures, "departures")
+    if came.shape != left.shape:
+        raise ValueError(f"arrivals has the shape {came.shape} and departures {left.shape}, but they must agree.")
+    notes += first + second
+    return np.cumsum(came - left, axis=1)
+
+
+def _with_flow(finding: Finding, backlog: NDArray, notes: list[str]) -> Finding:
+    """Arrivals less departures add up to the population, which must settle too."""
+    flow = assess(Batches.of(backlog).means, _sample(backlog))
+    if flow.verdict == NOT_STATIONARY:
+        half = backlog.shape[1] // 2
+        excess = (backlog[:, -1] - backlog[:, half - 1]).mean() / (backlog.shape[1] - half)
+        reason = f"{'arrivals exceed departures' if excess > 0 else 'departures exceed arrivals'} by {abs(excess):.2g}"
+        drifts = flow.reason.startswith("the level")
+        return Finding(NOT_STATIONARY, 0, f"{reason} on average" if drifts else "the backlog swings ever differently")
+    if flow.verdict == TOO_SHORT and finding.verdict == STATIONARY:
+        notes.append("The run is too short to show that departures keep up with arrivals. Run longer.")
+    return finding

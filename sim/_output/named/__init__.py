@@ -1,0 +1,1 @@
+"""The textbook methods, public as `sim.warmup` and `sim.intervals`."""

@@ -1,0 +1,153 @@
+"""Run a model for as long as its mean needs."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import doe
+from sim._output.interval import check_level
+from sim._output.series import numbers, plain, warn
+from sim._output.steady_state import NOT_STATIONARY, STATIONARY, SteadyState, analyse, check_probabilities
+
+# A warm-up looks like instability for as long as it lasts, so a drift must outlast this many doublings of the run.
+_DOUBLINGS = 4
+
+
+@dataclass(frozen=True, repr=False)
+class SequentialRun(SteadyState):
+    """The `SteadyState` at the end of a sequential run.
+
+    Attributes
+    ----------
+    stopped
+        Why the run ended: ``"precision"``, ``"not stationary"``, or ``"cap"`` if it reached its greatest length or
+        the source ran dry.
+    series
+        All values, the warm-up included.
+    history
+        ``length``, ``verdict``, ``mean``, ``low`` and ``high`` at each look.
+    """
+
+    stopped: str
+    series: NDArray = field(compare=False)
+    history: pd.DataFrame = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON can hold it, without the series."""
+        return super().to_dict() | {"stopped": self.stopped, "history": plain(self.history.to_dict("records"))}
+
+
+def run_until(
+    source: Any,
+    *,
+    precision: float | None = None,
+    relative_precision: float | None = None,
+    response: str | None = None,
+    level: float = 0.95,
+    quantiles: float | Sequence[float] = (),
+    start: int = 1000,
+    max_length: int = 10_000_000,
+) -> SequentialRun:
+    """Lengthen one run until its mean is precise enough, it proves not stationary, or it reaches `max_length` values.
+
+    Parameters
+    ----------
+    source
+        A `Simulation`; an iterable of values, such as a generator; or a function that takes a count and returns that
+        many further values of the same run, as a series or a mapping of series.
+    precision, relative_precision
+        The half-width to reach, in the unit of the values or as a share of the mean. Given both, either will do.
+    response
+        Which series to follow, if the source gives several.
+    start
+        The length at the first look. A drift counts as instability once it has lasted 16 times as long, so raise
+        this if the warm-up may be longer than that.
+    """
+    check_level(level)
+    probabilities = check_probabilities(quantiles)
+    _check_precisions(precision=precision, relative_precision=relative_precision)
+    max_length = doe.whole_number("max_length", max_length, least=1)
+    goal = min(doe.whole_number("start", start, least=1), max_length)
+    more = _supplier(source, response)
+    series, looks, drifting_since, stopped = np.empty(0), [], math.inf, ""
+    while not stopped:
+        while len(series) < goal and len(added := more(goal - len(series))):
+            series = np.concatenate([series, added])
+        if not len(series):
+            raise ValueError("The source gave no values.")
+        found = analyse(series[None], level=level)
+        looks.append((found.length, found.verdict, found.mean, found.low, found.high))
+        wanted = max(precision or 0, (relative_precision or 0) * abs(found.mean))
+        drifting_since = min(drifting_since, found.length) if found.verdict == NOT_STATIONARY else math.inf
+        # A flat start proves nothing: what moves the series may not have happened yet.
+        trusted = found.half_width > 0 or found.length >= 2**_DOUBLINGS * max(start, found.warmup)
+        if found.verdict == STATIONARY and trusted and found.half_width <= wanted:
+            stopped = "precision"
+        elif found.length >= 2**_DOUBLINGS * drifting_since:
+            stopped = NOT_STATIONARY
+        elif found.length >= max_length or found.length < goal:
+            stopped = "cap"
+        goal = min(math.ceil(found.length * _growth(found, wanted)), max_length)
+    found = analyse(series[None], level=level, probabilities=probabilities) if probabilities else found
+    if stopped == "cap":
+        cure = "Raise max_length, or ask for less." if found.length >= max_length else "The source gave no more."
+        note = f"The run ended at {found.length:,} values without reaching the precision. {cure}"
+        found = replace(found, warnings=(*found.warnings, note))
+    warn(found.warnings)
+    series.flags.writeable = False
+    history = pd.DataFrame(looks, columns=["length", "verdict", "mean", "low", "high"])
+    values = {item.name: getattr(found, item.name) for item in fields(found)}
+    return SequentialRun(**values, stopped=stopped, series=series, history=history)
+
+
+def _growth(found: SteadyState, wanted: float) -> float:
+    """Aim a little past the length that should do. Small steps would stop on an interval that is narrow by luck."""
+    if found.verdict != STATIONARY or not found.half_width or not wanted:
+        return 2
+    return float(np.clip(1.1 * min(found.half_width / wanted, 2) ** 2, 1.25, 2))
+
+
+def _check_precisions(**given: float | None) -> None:
+    if all(value is None for value in given.values()):
+        raise ValueError("Say when to stop: give precision, or relative_precision such as 0.05 for ±5 %.")
+    for name, value in given.items():
+        limit = 1 if name == "relative_precision" else math.inf
+        if value is not None and not (isinstance(value, Real) and 0 < value < limit):
+            allowed = "a share between 0 and 1, such as 0.05" if limit == 1 else "a positive number"
+            raise ValueError(f"{name} must be {allowed}, not {value!r}.")
+
+
+def _supplier(source: Any, response: str | None) -> Callable[[int], NDArray]:
+    """Return a function that fetches about the next `count` values."""
+    if isinstance(source, Mapping | str) or not (
+        hasattr(source, "advance") or callable(source) or isinstance(source, Iterable)
+    ):
+        raise ValueError(
+            f"source must be a Simulation, a generator, or a function of a count, not a {type(source).__name__}."
+        )
+    iterator = iter(source) if isinstance(source, Iterable) else None
+
+    def more(count: int) -> NDArray:
+        if iterator is not None:
+            values = list(islice(iterator, count))
+        else:
+            values = source(count) if callable(source) else source.advance(count * source.interval)
+        if isinstance(values, Mapping | pd.DataFrame):
+            name = next(iter(values)) if response is None and len(list(values)) == 1 else response
+            if name not in values:
+                problem = "Say which response to follow." if name is None else f"There is no response {name!r}."
+                raise ValueError(f"{problem} {doe.did_you_mean(name or '', values)}")
+            values = values[name]
+        series = numbers("The source's latest stretch", values)
+        if series.ndim != 1:
+            raise ValueError(f"The source must give a series of values, but gave the shape {series.shape}.")
+        return series
+
+    return more
