@@ -66,6 +66,16 @@ def read(x: Any, name: str = "x", *, stacklevel: int = 4) -> NDArray:
     return values
 
 
+def flows(arrivals: Any, departures: Any) -> tuple[NDArray, NDArray, list[str]]:
+    """Like `replications`, for arrivals and departures that belong together."""
+    if arrivals is None or departures is None:
+        raise ValueError("The flow balance needs both arrivals and departures. Pass both.")
+    (came, first), (left, second) = replications(arrivals, "arrivals"), replications(departures, "departures")
+    if came.shape != left.shape:
+        raise ValueError(f"arrivals has the shape {came.shape} and departures {left.shape}, but they must agree.")
+    return came, left, first + second
+
+
 def warn(notes: Iterable[str], *, stacklevel: int = 3) -> None:
     """Raise each note as a warning at the line that called the public function."""
     for note in notes:

@@ -16,7 +16,7 @@ from sim._output.default.quantiles import quantile_table
 from sim._output.default.remarks import remark, without_copies
 from sim._output.default.verdict import NOT_STATIONARY, STATIONARY, TOO_SHORT, Finding, assess
 from sim._output.interval import check_level, describe_interval
-from sim._output.series import numbers, plain, replications, warn
+from sim._output.series import flows, numbers, plain, replications, warn
 
 __all__ = ["NOT_STATIONARY", "STATIONARY", "TOO_SHORT", "SteadyState", "judge", "steady_state"]
 
@@ -130,7 +130,10 @@ def steady_state(
     probabilities = check_probabilities(quantiles)
     values, notes = replications(x)
     skip = None if isinstance(warmup, str) and warmup == "auto" else _fixed_warmup(warmup, values.shape[1])
-    backlog = _backlog(arrivals, departures, notes)
+    backlog = None
+    if arrivals is not None or departures is not None:
+        came, left, flow_notes = flows(arrivals, departures)
+        backlog, notes = np.cumsum(came - left, axis=1), notes + flow_notes
     values = without_copies(values, notes)
     result = analyse(values, level=level, skip=skip, probabilities=probabilities, backlog=backlog, notes=notes)
     warn(result.warnings)
@@ -201,18 +204,6 @@ def _sample(values: NDArray) -> NDArray:
     """Single values from all along the series, at uneven steps so that no cycle can pose as a drift."""
     edges = batch_edges(values.shape[1], min(max(_SAMPLE // len(values), 256), 8192))
     return values[:, np.random.default_rng(0).integers(edges[:-1], edges[1:])]
-
-
-def _backlog(arrivals: ArrayLike | None, departures: ArrayLike | None, notes: list[str]) -> NDArray | None:
-    if arrivals is None and departures is None:
-        return None
-    if arrivals is None or departures is None:
-        raise ValueError("The flow balance needs both arrivals and departures. Pass both, or neither.")
-    (came, first), (left, second) = replications(arrivals, "arrivals"), replications(departures, "departures")
-    if came.shape != left.shape:
-        raise ValueError(f"arrivals has the shape {came.shape} and departures {left.shape}, but they must agree.")
-    notes += first + second
-    return np.cumsum(came - left, axis=1)
 
 
 def _with_flow(finding: Finding, backlog: NDArray, notes: list[str]) -> Finding:
