@@ -14,7 +14,6 @@ from sim._network.parts import Arrivals
 from sim._network.routes import Key
 
 _FIRST_DRAW = 1024  # A short run should not pay for a whole buffer.
-_UNIT_GAPS = Distribution("exponential", mean=1)
 
 
 class Draws:
@@ -39,8 +38,9 @@ class Draws:
     def add_uniform(self, key: Key) -> int:
         return self._add(key, lambda rng: rng.random)
 
-    def add_arrival_times(self, key: Key, arrivals: Arrivals) -> int:
-        return self._add(key, lambda rng: _then_never(_arrival_times(arrivals, rng)))
+    def add_arrivals(self, key: Key, arrivals: Arrivals) -> int:
+        """The stream holds the gaps between the arrivals, or their times if they follow a `Schedule`."""
+        return self._add(key, lambda rng: _then_never(_arrivals(arrivals, rng)))
 
     def _add(self, key: Key, sampler: Callable[[np.random.Generator], Sampler]) -> int:
         if key not in self._places:
@@ -52,31 +52,33 @@ class Draws:
 
     def allocate(self) -> None:
         self.values = np.empty((len(self.samplers), BUFFER))
-        self.used = np.full(len(self.samplers), BUFFER, dtype=np.int64)
-        self.refill(_FIRST_DRAW)
+        self.used = np.full(len(self.samplers), BUFFER, dtype=np.uint32)
+        self._sizes = [_FIRST_DRAW] * len(self.samplers)
+        self.refill()
 
-    def refill(self, size: int = BUFFER) -> None:
+    def refill(self) -> None:
         for stream in (self.used == BUFFER).nonzero()[0].tolist():
-            fresh = self.samplers[stream](size)
+            fresh = self.samplers[stream](self._sizes[stream])
+            self._sizes[stream] = min(2 * self._sizes[stream], BUFFER)
             self.used[stream] = start = BUFFER - len(fresh)
             self.values[stream, start:] = fresh
 
 
-def _arrival_times(arrivals: Arrivals, rng: np.random.Generator) -> Sampler:
-    gaps = (arrivals.interarrival or _UNIT_GAPS)._sampler(rng)
+def _arrivals(arrivals: Arrivals, rng: np.random.Generator) -> Sampler:
     rate, reached = arrivals.arrival_rate, 0.0
+    poisson = Distribution("exponential", rate=1 if isinstance(rate, Schedule) else rate) if rate else None
+    gaps = (poisson or arrivals.interarrival)._sampler(rng)
     allowed = math.inf if arrivals.max_arrivals is None else arrivals.max_arrivals
 
     def sample(size: int) -> NDArray:
         nonlocal reached, allowed
-        times = gaps(int(min(size, allowed))).astype(float)
-        if not len(times):
-            return times
-        times[0] += reached
-        reached, allowed = times.cumsum(out=times)[-1], allowed - len(times)
-        if isinstance(rate, Schedule):
-            return rate._time_of(times)
-        return times / rate if rate else times
+        values = gaps(int(min(size, allowed)))
+        allowed -= len(values)
+        if not isinstance(rate, Schedule) or not len(values):
+            return values
+        values[0] += reached
+        reached = values.cumsum(out=values)[-1]
+        return rate._time_of(values)
 
     return sample
 

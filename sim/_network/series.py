@@ -48,6 +48,9 @@ class Recorder:
             per_server = servers[scope - 1] if measure in _PER_SERVER else 1
             rows.append((1.0 if measure in (DEPARTED, WAITED, STAYED) else 1 / (interval * per_server), gauge))
         self.rows = np.array(rows, tables.ROW)
+        scopes = {gauge // MEASURES for gauge in self._row_of}
+        state.clock["by_station"] = any(1 <= scope <= len(servers) for scope in scopes)
+        state.clock["by_class"] = max(scopes) > len(servers)
 
     def named(self, recorded: NDArray) -> dict[str, NDArray]:
         """Finish the rows in place, and return them by name."""

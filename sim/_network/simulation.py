@@ -79,8 +79,7 @@ class Simulation:
         recorded, column = np.empty((len(rows), intervals)), 0
         stalled, before = 0, -1.0
         while True:
-            tables = (state.clocks, state.heap, state.nodes, state.stations, state.servers, state.steps, state.branches)
-            column, done = advance(*tables, state.gauges, draws.values, draws.used, rows, recorded, column, goal)
+            column, done = advance(*state.arguments, rows, recorded, column, goal)
             if done:
                 self._refuse_deadlock()
                 return recorded if column == intervals else recorded[:, :column]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sim._input.schedule import Schedule
 from sim._network.compiled import tables
-from sim._network.compiled.tables import ARRIVAL, FAILURE, INITIAL, MEASURES, NONE
+from sim._network.compiled.tables import MEASURES, NONE
 from sim._network.draws import Draws
 from sim._network.routes import Routes
 
@@ -20,14 +21,26 @@ class State:
         self.scopes = {name: place for place, name in enumerate([*routes.stations, *routes.classes], 1)}
         self.gauges = np.zeros((len(self.scopes) + 2) * MEASURES, tables.GAUGE)
         self._step_of = {key: place for place, key in enumerate(routes.visits)}
-        self._fixed: list[dict[str, Any]] = []  # The nodes that are no customers; "time" is that of the first event.
-        queues = self._build_stations()
-        self._build_steps(queues)
-        self._add_sources()
-        self._add_breakdowns()
-        self._build_events(interval)
+        self._impatient = any(visit.patience for visit in routes.visits.values())
+        self._build_steps(self._build_stations())
+        failures, arrivals = self._first_failures(), self._build_sources()
+        first_source = len(self.servers) + len(failures)
+        clock = {"interval": interval, "end": interval, "vacated": NONE, "first_breakdown": len(self.servers)}
+        clock |= {"first_source": first_source, "first_patience": first_source + len(arrivals)}
+        self.clocks = _table(tables.CLOCK, [clock])
+        self.clock = self.clocks[0]
+        self.events = _tournament(np.concatenate([np.full(len(self.servers), np.inf), failures, arrivals]))
         self.make_room(room)
         self.draws.allocate()
+        rare = self._impatient or len(failures) or (self.stations["blocks"] | self.stations["preemptive"]).any()
+        self._hitches = True if rare else None
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """The state as the event loop takes it."""
+        layout = (self.stations, self.servers, self.steps, self.branches, self.sources)
+        draws = (self.draws.values, self.draws.used)
+        return self.clocks, self.events, self.nodes, *layout, self.gauges, *draws, self._hitches
 
     def _build_stations(self) -> dict[tuple[str, float | None], int]:
         """Return the node that heads each queue, by station and priority."""
@@ -37,30 +50,35 @@ class State:
         queues: dict[tuple[str, float | None], int] = {}
         records, servers = [], 0
         for name, station in self.routes.stations.items():
-            first_queue = len(self._fixed)
+            first_queue = len(queues)
             for priority in [*sorted(priorities[name]), None]:
-                queues[name, priority] = head = len(self._fixed)
-                self._fixed.append({"next": head, "previous": head})
-            records.append(
-                {
-                    "capacity": min(station.capacity or 2**62, 2**62),
-                    "idle": servers,
-                    "first_server": servers,
-                    "servers": station.servers,
-                    "first_queue": first_queue,
-                    "held_up": queues[name, None],
-                    "blocks": station.when_full == "block" and station.capacity is not None,
-                    "lifo": station.discipline == "lifo",
-                    "preemptive": station.preemptive and (station.discipline == "lifo" or len(priorities[name]) > 1),
-                    "gauge": self.scopes[name] * MEASURES,
-                }
-            )
+                queues[name, priority] = len(queues)
+            record = {
+                "capacity": min(station.capacity or 2**62, 2**62),
+                "idle": servers,
+                "first_server": servers,
+                "servers": station.servers,
+                "first_queue": first_queue,
+                "held_up": queues[name, None],
+                "blocks": station.when_full == "block" and station.capacity is not None,
+                "lifo": station.discipline == "lifo",
+                "preemptive": station.preemptive and (station.discipline == "lifo" or len(priorities[name]) > 1),
+                "gauge": self.scopes[name] * MEASURES,
+            }
+            if station.time_to_failure is not None:
+                owner = ("station", name)
+                record["failures"] = self.draws.add(("time_to_failure", *owner), station.time_to_failure, endless=True)
+                record["repairs"] = self.draws.add(("time_to_repair", *owner), station.time_to_repair)
+            records.append(record)
             servers += station.servers
         self.stations = _table(tables.STATION, records)
         self.servers = np.zeros(servers, tables.SERVER)
-        self.servers["customer"], self.servers["next_idle"] = NONE, np.arange(1, servers + 1)
+        self.servers["customer"] = self.servers["bound_for"] = NONE
+        self.servers["next_idle"] = np.arange(1, servers + 1)
         self.servers["next_idle"][self.stations["first_server"] + self.stations["servers"] - 1] = NONE
         self.servers["station"] = np.arange(len(records)).repeat(self.stations["servers"])
+        self._heads = len(queues)
+        self.nodes = _table(tables.NODE, [{"next": head, "previous": head} for head in queues.values()])
         return queues
 
     def _build_steps(self, queues: dict[tuple[str, float | None], int]) -> None:
@@ -89,38 +107,34 @@ class State:
             )
         self.steps, self.branches = _table(tables.STEP, steps), _table(tables.BRANCH, branches)
 
-    def _add_sources(self) -> None:
-        self._fixed.append({"time": np.inf, "kind": ARRIVAL})  # It never happens, so the event list is never empty.
-        for key, arrivals, first in self.routes.entrances:
-            step = self._step_of[first]
-            if arrivals.initial:
-                self._fixed.append({"time": 0.0, "kind": INITIAL, "step": step, "work": arrivals.initial})
+    def _build_sources(self) -> list[float]:
+        """Return the time of each source's first arrival. The initial customers come before all others."""
+        entrances = [(key, arrivals, self._step_of[first]) for key, arrivals, first in self.routes.entrances]
+        sources = [
+            {"step": step, "left": arrivals.initial, "times": NONE} for _, arrivals, step in entrances if arrivals.initial
+        ]
+        firsts = [0.0] * len(sources)
+        for key, arrivals, step in entrances:
             if arrivals._arriving:
-                times = self.draws.add_arrival_times(("arrivals", *key), arrivals)
+                times = self.draws.add_arrivals(("arrivals", *key), arrivals)
                 sizes = self.draws.add(("batch", *key), arrivals.batch) if arrivals.batch else NONE
-                time = self.draws.samplers[times](1)[0]
-                self._fixed.append({"time": time, "kind": ARRIVAL, "step": step, "target": times, "server": sizes})
+                by_clock = isinstance(arrivals.arrival_rate, Schedule)
+                sources.append({"step": step, "times": times, "sizes": sizes, "by_clock": by_clock})
+                firsts.append(self.draws.samplers[times](1)[0])
+        self.sources = _table(tables.SOURCE, sources)
+        return firsts
 
-    def _add_breakdowns(self) -> None:
-        for (name, station), first in zip(self.routes.stations.items(), self.stations["first_server"], strict=True):
-            if station.time_to_failure is not None:
-                failures = self.draws.add(("time_to_failure", "station", name), station.time_to_failure, endless=True)
-                self.draws.add(("time_to_repair", "station", name), station.time_to_repair)
-                for server, time in enumerate(self.draws.samplers[failures](station.servers), first):
-                    self._fixed.append({"time": time, "kind": FAILURE, "target": failures, "server": server})
+    def _first_failures(self) -> NDArray:
+        """Return when each server first fails, or nothing if none ever does."""
+        fragile = [station.time_to_failure is not None for station in self.routes.stations.values()]
+        times = np.full(len(self.servers) if any(fragile) else 0, np.inf)
+        for first, servers, stream in self.stations[["first_server", "servers", "failures"]][fragile].tolist():
+            times[first : first + servers] = self.draws.samplers[stream](servers)
+        return times
 
-    def _build_events(self, interval: float) -> None:
-        # As `lists.schedule` makes them. A sorted array is a heap.
-        events = sorted(
-            (int(np.float64(node["time"]).view(np.int64)) << 1 & 2**64 - 1 | (node["kind"] >= ARRIVAL), place)
-            for place, node in enumerate(self._fixed)
-            if "time" in node
-        )
-        for slot, (_, place) in enumerate(events):
-            self._fixed[place]["slot"] = slot
-        self.nodes, self.heap = _table(tables.NODE, self._fixed), np.array(events, tables.EVENT)
-        self.clocks = _table(tables.CLOCK, [{"interval": interval, "events": len(events), "vacated": NONE}])
-        self.clock = self.clocks[0]
+    @property
+    def _timers(self) -> NDArray:
+        return self.events["key"][len(self.events) // 2 :].view(float)
 
     @property
     def population(self) -> int:
@@ -129,10 +143,12 @@ class State:
     def make_room(self, customers: int) -> None:
         """Add unused nodes. There must be none left."""
         old, new = len(self.nodes), len(self.nodes) + customers
-        self.nodes, self.heap = _extended(self.nodes, new), _extended(self.heap, new)
-        self.nodes["slot"][old:] = self.nodes["step"][old:] = NONE
+        self.nodes = _extended(self.nodes, new)
+        self.nodes["step"][old:] = NONE
         self.nodes["next"][old:] = np.arange(old + 1, new + 1)
         self.nodes["next"][-1], self.clock["free"] = NONE, old
+        if self._impatient and (missing := int(self.clock["first_patience"]) + new - len(self._timers)) > 0:
+            self.events = _tournament(np.append(self._timers, np.full(missing, np.inf)))
 
     def ring(self, head: int) -> list[int]:
         """The customers in one queue."""
@@ -145,7 +161,7 @@ class State:
         """The mean waiting and sojourn time up to now of the customers in a scope, or 0 if there are none."""
         if not self.gauges["level"][scope * MEASURES + tables.POPULATION]:
             return 0.0, 0.0
-        customers = self.nodes[len(self._fixed) :]
+        customers = self.nodes[self._heads :]
         customers = customers[customers["step"] != NONE]
         steps, now = self.steps[customers["step"]], self.clock["now"]
         waited = customers["waited"] + np.where(customers["server"] == NONE, now - customers["since"], 0)
@@ -163,8 +179,9 @@ class State:
         stuck = (blocked > 0) & (blocked == np.minimum(self.stations["servers"], self.stations["present"]))
         if stuck.sum() < 2:
             return []
-        pending = self.nodes[self.heap["node"][: self.clock["events"]]]
-        stuck[self.steps["station"][pending["step"][pending["kind"] == tables.RENEGE]]] = False
+        if self._impatient:
+            giving_up = np.flatnonzero(self._timers[self.clock["first_patience"] :] < np.inf)
+            stuck[self.steps["station"][self.nodes["step"][giving_up]]] = False
         held_at = [self.steps["station"][self.nodes["step"][self.ring(head)]] for head in self.stations["held_up"]]
         free = np.flatnonzero(~stuck).tolist()
         while free:
@@ -174,9 +191,21 @@ class State:
         return [name for name, is_stuck in zip(self.routes.stations, stuck, strict=True) if is_stuck]
 
     def arrivals_to_come(self) -> bool:
-        events = self.heap[: self.clock["events"]]
-        times = (events["key"] >> np.uint64(1)).view(float)
-        return bool((np.isin(self.nodes["kind"][events["node"]], (ARRIVAL, INITIAL)) & (times < np.inf)).any())
+        return bool((self._timers[self.clock["first_source"] : self.clock["first_patience"]] < np.inf).any())
+
+
+def _tournament(times: NDArray) -> NDArray:
+    """Return the event list of these timers."""
+    size = 1 << (len(times) - 1).bit_length()
+    events = np.zeros(2 * size, tables.EVENT)
+    keys, timers = events["key"], events["timer"]
+    keys[size:] = (np.append(times, np.full(size - len(times), np.inf)) + 0.0).view(np.int64)  # -0.0 would be least.
+    timers[size:] = np.arange(size)
+    while size > 1:
+        winners = np.arange(size, 2 * size, 2) + (keys[size + 1 : 2 * size : 2] < keys[size : 2 * size : 2])
+        keys[size // 2 : size], timers[size // 2 : size] = keys[winners], timers[winners]
+        size //= 2
+    return events
 
 
 def _table(record: np.dtype, rows: Sequence[dict[str, Any]]) -> NDArray:
