@@ -32,7 +32,11 @@ def stations_of(model):
 
 def built_in(model, horizon, seed, outputs=SERIES, interval=1):
     classes = {
-        name: {"arrival_rate": rate, "priority": priority, "route": [{"station": s, "service_mean": m} for s, m in route]}
+        name: {
+            "arrival_rate": rate,
+            "priority": priority,
+            "route": [{"station": s, "service_mean": m} for s, m in route],
+        }
         for name, (rate, priority, route) in model.items()
     }
     stations = {name: {} for name in stations_of(model)}

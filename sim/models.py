@@ -1,5 +1,7 @@
 """Ready-made models, most of them with a known answer. Each returns series with one value per interval."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,14 +26,6 @@ __all__ = [
 Rng = int | np.random.Generator | None
 Series = dict[str, NDArray]
 
-_QUEUE_SERIES = [
-    f"queue.{name}"
-    for name in (
-        *("population", "throughput", "queue_length", "arrival_rate"),
-        *("loss_rate", "utilisation", "waiting_time", "sojourn_time"),
-    )
-]
-
 
 def queue(
     *,
@@ -42,18 +36,18 @@ def queue(
     initial: int = 0,
     horizon: float,
     interval: float = 1,
+    outputs: Sequence[str] = ("population", "throughput", "queue_length"),
     rng: Rng = None,
 ) -> Series:
     """Simulate an M/M/c/K queue. `capacity` counts every place, those in service too; further arrivals are lost.
 
-    Returns ``population``, ``throughput``, ``queue_length``, ``arrival_rate``, ``loss_rate``, ``utilisation``,
-    ``waiting_time`` and ``sojourn_time``, as `sim.network` defines them.
+    `outputs` may also name ``arrival_rate``, ``loss_rate``, ``utilisation``, ``waiting_time`` and ``sojourn_time``.
+    `sim.network` defines them all.
     """
     station = Station(
         arrival_rate=arrival_rate, service_mean=service_mean, servers=servers, capacity=capacity, initial=initial
     )
-    series = network({"queue": station}, horizon=horizon, interval=interval, outputs=_QUEUE_SERIES, rng=rng)
-    return {name.removeprefix("queue."): values for name, values in series.items()}
+    return network({"queue": station}, horizon=horizon, interval=interval, outputs=outputs, rng=rng)
 
 
 def crowded_queue(*, horizon: float, interval: float = 1, rng: Rng = None) -> Series:
@@ -102,7 +96,7 @@ def bank_counter(
     """
     hours = Schedule(times=[0, number("open_for", open_for)], rates=[number("arrival_rate", arrival_rate), 0])
     counter = Station(arrival_rate=hours, service_mean=service_mean, servers=servers)
-    outputs = ["throughput", "waiting_time", "sojourn_time", "counter.utilisation", "queue_length", "population"]
+    outputs = ["throughput", "waiting_time", "sojourn_time", "utilisation", "queue_length", "population"]
     interval = open_for / 1000
     simulation = Simulation({"counter": counter}, interval=interval, outputs=outputs, rng=rng)
     stretches = [simulation.advance(open_for)]
@@ -113,7 +107,7 @@ def bank_counter(
     return {
         "customers": float(served.sum()),
         **{name: float(shares @ [part[name].mean() for part in stretches]) for name in outputs[1:3]},
-        "utilisation": float(stretches[0]["counter.utilisation"].mean()),
+        "utilisation": float(stretches[0]["utilisation"].mean()),
         "queue_length": float(stretches[0]["queue_length"].mean()),
         "overtime": (sum(len(stretch["throughput"]) for stretch in stretches) - 1000) * interval,
     }

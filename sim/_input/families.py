@@ -28,6 +28,7 @@ class Law(NamedTuple):
     mean: float
     low: float = 0.0
     whole: bool = False
+    memoryless: bool = False
 
 
 def constant(value: float) -> Law:
@@ -43,7 +44,7 @@ def exponential(mean: float | None = None, rate: float | None = None) -> Law:
         values *= -scale
         return values
 
-    return Law(quantile, scale)
+    return Law(quantile, scale, memoryless=True)
 
 
 def uniform(low: float, high: float) -> Law:

@@ -13,7 +13,7 @@ from sim._network.compiled.tables import BUFFER
 from sim._network.parts import Arrivals
 from sim._network.routes import Key
 
-_FIRST_DRAW = 1024  # A short run should not pay for a whole buffer.
+_FIRST_DRAW = 512  # A short run should not pay for a whole buffer.
 
 
 class Draws:
@@ -28,7 +28,7 @@ class Draws:
         """Return the stream's number. If it is `endless`, a trace is followed by infinity instead of an error."""
 
         def sampler(rng: np.random.Generator) -> Sampler:
-            sample = distribution._sampler(rng)
+            sample = _sampler(distribution, rng)
             if distribution.kind != "trace":
                 return sample
             return _then_never(sample) if endless else _then_refuse(sample, key, len(distribution.parameters["values"]))
@@ -59,15 +59,31 @@ class Draws:
     def refill(self) -> None:
         for stream in (self.used == BUFFER).nonzero()[0].tolist():
             fresh = self.samplers[stream](self._sizes[stream])
-            self._sizes[stream] = min(2 * self._sizes[stream], BUFFER)
+            self._sizes[stream] = min(4 * self._sizes[stream], BUFFER)
             self.used[stream] = start = BUFFER - len(fresh)
             self.values[stream, start:] = fresh
+
+
+def _sampler(distribution: Distribution, rng: np.random.Generator) -> Sampler:
+    plain = distribution._sampler(rng)
+    if not distribution._law.memoryless:
+        return plain
+
+    def sample(size: int) -> NDArray:
+        if size <= _FIRST_DRAW:  # Merely checking a description should not load numba.
+            return plain(size)
+        from sim._network.compiled.exponential import invert
+
+        invert(values := rng.random(size), distribution.mean)
+        return values
+
+    return sample
 
 
 def _arrivals(arrivals: Arrivals, rng: np.random.Generator) -> Sampler:
     rate, reached = arrivals.arrival_rate, 0.0
     poisson = Distribution("exponential", rate=1 if isinstance(rate, Schedule) else rate) if rate else None
-    gaps = (poisson or arrivals.interarrival)._sampler(rng)
+    gaps = _sampler(poisson or arrivals.interarrival, rng)
     allowed = math.inf if arrivals.max_arrivals is None else arrivals.max_arrivals
 
     def sample(size: int) -> NDArray:

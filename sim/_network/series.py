@@ -94,4 +94,6 @@ def _offered(state: State) -> dict[str, int]:
             if station.time_to_failure is not None:
                 measures["down"] = tables.DOWN
         offered |= {f"{name}.{series}": scope * MEASURES + measure for series, measure in measures.items()}
+    if len(stations) == 1:
+        offered["utilisation"] = MEASURES + tables.BUSY
     return offered

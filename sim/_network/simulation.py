@@ -46,6 +46,10 @@ class Simulation:
         self._unfinished = False
 
     @property
+    def interval(self) -> float:
+        return self._interval
+
+    @property
     def time(self) -> float:
         return float(self._state.clock["now"])
 
@@ -174,7 +178,8 @@ def network(
     For the whole network: ``population``, ``queue_length`` (waiting only), ``arrival_rate`` (the lost too),
     ``throughput`` (served and gone), ``loss_rate`` (at a full station), ``waiting_time``, ``sojourn_time`` and, if
     anyone has a patience, ``renege_rate``. The same for each station and class, as in ``"lathe.population"``. For a
-    station also the shares of its servers that are busy (``utilisation``), ``blocked`` and ``down``.
+    station also the shares of its servers that are busy (``utilisation``), ``blocked`` and ``down``. A network of
+    one station also has that station's ``utilisation`` as its own.
     """
     simulation = Simulation(
         stations,

@@ -111,7 +111,9 @@ class State:
         """Return the time of each source's first arrival. The initial customers come before all others."""
         entrances = [(key, arrivals, self._step_of[first]) for key, arrivals, first in self.routes.entrances]
         sources = [
-            {"step": step, "left": arrivals.initial, "times": NONE} for _, arrivals, step in entrances if arrivals.initial
+            {"step": step, "left": arrivals.initial, "times": NONE}
+            for _, arrivals, step in entrances
+            if arrivals.initial
         ]
         firsts = [0.0] * len(sources)
         for key, arrivals, step in entrances:

@@ -1,6 +1,8 @@
 """How the loops are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -13,6 +15,10 @@ inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def cached(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the result beside the source, or in the user's cache if that is read-only."""
+    # numba would not notice a change in another file. The name is part of its key, so a checksum goes in there.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):x}"
     try:
         return njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
