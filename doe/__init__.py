@@ -1,12 +1,20 @@
 """Factors, designs and their confounding."""
 
-from doe._composite import central_composite
+from doe._classical.screening import definitive_screening, plackett_burman
+from doe._classical.surfaces import box_behnken, central_composite
 from doe._constraints import Constraint
 from doe._design import Design
-from doe._factorial import fractional_factorial, full_factorial
+from doe._diagnosis.check import DesignCheck
+from doe._factorial.arranging import fold_over
+from doe._factorial.fraction import fractional_factorial
+from doe._factorial.full import full_factorial, one_at_a_time
 from doe._factors import Categorical, Continuous, Factor, Factors, Integer, as_factors
 from doe._messages import StudyWarning, did_you_mean, format_estimate, format_setting, whole_number
-from doe._space_filling import latin_hypercube
+from doe._optimal.optimal import optimal
+from doe._optimal.supersaturated import supersaturated
+from doe._plan import plan
+from doe._space_filling.latin import latin_hypercube
+from doe._space_filling.samples import random_sample, sobol, stratified
 from doe._terms import Term, model_terms
 
 __all__ = [
@@ -14,19 +22,31 @@ __all__ = [
     "Constraint",
     "Continuous",
     "Design",
+    "DesignCheck",
     "Factor",
     "Factors",
     "Integer",
     "StudyWarning",
     "Term",
     "as_factors",
+    "box_behnken",
     "central_composite",
+    "definitive_screening",
     "did_you_mean",
+    "fold_over",
     "format_estimate",
     "format_setting",
     "fractional_factorial",
     "full_factorial",
     "latin_hypercube",
     "model_terms",
+    "one_at_a_time",
+    "optimal",
+    "plackett_burman",
+    "plan",
+    "random_sample",
+    "sobol",
+    "stratified",
+    "supersaturated",
     "whole_number",
 ]

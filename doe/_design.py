@@ -4,22 +4,31 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from doe import _aliasing
+from doe._diagnosis import aliases, wording
+from doe._diagnosis.check import DesignCheck, check_design
+from doe._diagnosis.columns import ModelColumns, block_columns
+from doe._diagnosis.two_level import TwoLevel, find_corners
 from doe._factors import Categorical, Continuous, Factor, Factors, as_factors
-from doe._messages import did_you_mean, whole_number
+from doe._messages import StudyWarning, counted, whole_number
+from doe._sheets import read_runs
+from doe._terms import Term, model_terms
 
 MAX_RUNS = 2**20
+MAX_CELLS = 50_000_000
 
 
-def check_size(runs: int, cure: str) -> None:
-    """Refuse a design that is too large to hold, before building it."""
-    if runs > MAX_RUNS:
-        raise ValueError(f"This design would have {runs:,} runs; the limit is {MAX_RUNS:,}. {cure}")
+def check_size(runs: int, size: int, cure: str) -> None:
+    """Refuse a design in `size` factors that is too large to hold, before building it."""
+    most = min(MAX_RUNS, MAX_CELLS // size)
+    if runs > most:
+        asked = f"{runs:,}" if runs < 10**18 else f"about 10^{math.log10(runs):.0f}"
+        raise ValueError(f"This design would have {asked} runs; the limit is {most:,}. {cure}")
 
 
 class Design:
@@ -40,12 +49,6 @@ class Design:
         self._columns = {key: np.array(table[key]) for key in factors}
         self._name, self._blocks, self._reason, self._warnings = name, blocks, reason, tuple(warnings)
 
-    def _with(self, rows: NDArray | slice = slice(None), **changes: Any) -> "Design":
-        """Return a copy with only these rows, and with some of the constructor's arguments changed."""
-        blocks = None if self._blocks is None else self._blocks[rows]
-        kept = {"name": self._name, "blocks": blocks, "reason": self._reason, "warnings": self._warnings}
-        return Design(self._factors, {key: column[rows] for key, column in self._columns.items()}, **kept | changes)
-
     @classmethod
     def from_coded(cls, coded: ArrayLike, factors: Factors, *, name: str = "Design") -> "Design":
         """Build a design from coded rows. Integer and categorical factors take their nearest value."""
@@ -63,28 +66,11 @@ class Design:
         """Take runs made elsewhere: a table in natural units, or a matrix, whose columns become A, B, C, ….
 
         `factors` may name the columns to use, or give their kinds and limits too. Without limits, a number column
-        ranges from its smallest to its largest value, and any other column is categorical, in sorted order.
+        ranges from its smallest to its largest value, and any other column is categorical, in sorted order (but
+        "low" comes before "high", and "-" before "+"). `block` names the column that holds the blocks.
         """
-        table = pd.DataFrame(frame)
-        if table.empty:
-            raise ValueError("The table has no runs. Give at least one row and one column.")
-        if isinstance(table.columns, pd.RangeIndex):
-            names = factors if isinstance(factors, Mapping | Sequence) else as_factors(table.shape[1])
-            table = table.set_axis(list(names), axis=1)
-        if factors is None:
-            factors = [name for name in table.columns if name != block]
-        if isinstance(factors, str):
-            factors = [factors]
-        wanted = list(factors if isinstance(factors, Sequence) else as_factors(factors))
-        for name in wanted:
-            _check_column(table, name)
-        if isinstance(factors, Sequence):
-            factors = {name: _observed_factor(name, table[name]) for name in factors}
-        blocks = None
-        if block is not None:
-            _check_column(table, block)
-            blocks = pd.factorize(table[block], sort=True)[0] + 1
-        design = cls(as_factors(factors), table, "Design", blocks=blocks)
+        known, table, blocks = read_runs(frame, factors, block)
+        design = cls(known, table, "Design", blocks=blocks)
         design._matrix  # noqa: B018 - encoding now reports a bad value at once
         return design
 
@@ -102,6 +88,11 @@ class Design:
     def table(self) -> pd.DataFrame:
         """One row per run, in natural units."""
         return pd.DataFrame(self._columns, copy=True)
+
+    @property
+    def coded(self) -> pd.DataFrame:
+        """The runs as they will be made, after any rounding, with low as −1 and high as +1."""
+        return pd.DataFrame(self._matrix, columns=list(self._factors), copy=True)
 
     @property
     def blocks(self) -> pd.Series | None:
@@ -124,12 +115,125 @@ class Design:
         return self._with(order if self._blocks is None else order[np.argsort(self._blocks[order], kind="stable")])
 
     @property
-    def coded(self) -> pd.DataFrame:
-        """The runs as they will be made, after any rounding, with low as −1 and high as +1."""
-        return pd.DataFrame(self._matrix, columns=list(self._factors), copy=True)
+    def word_lengths(self) -> dict[int, float] | None:
+        """The number of defining words of each length that has any; None unless the design has two levels.
+
+        Centre points are allowed. A design with partial aliasing has fractional counts.
+        """
+        return None if self._two_level is None else dict(self._two_level.word_lengths)
+
+    @property
+    def resolution(self) -> float | None:
+        """The length of the shortest defining word: infinite for a full factorial, None unless two-level."""
+        return None if self._two_level is None else self._two_level.resolution
+
+    @property
+    def generalised_resolution(self) -> float | None:
+        """The resolution, plus up to 1 if its shortest words are only partly aliased; None unless two-level."""
+        return None if self._two_level is None else self._two_level.generalised_resolution
+
+    @property
+    def generators(self) -> list[str] | None:
+        """Each factor that is a product of earlier ones, such as ``"D = -A:B:C"``; None unless two-level."""
+        if self._two_level is None:
+            return None
+        words = (self._two_level.signed(word) for word in self._two_level.generators.values())
+        return [f"{self._word(1, members[-1:])} = {self._word(sign, members[:-1])}" for sign, members in words]
+
+    def defining_relation(self, *, max_length: int | None = None) -> list[str] | None:
+        """List the signed products of factors that are +1 in every corner run, shortest first; None unless two-level.
+
+        Past 4,095 words, give `max_length` to get the short ones only.
+        """
+        longest = None if max_length is None else whole_number("max_length", max_length, least=1)
+        return None if self._two_level is None else [self._word(*word) for word in self._two_level.words(longest)]
+
+    def aliases(self, *, order: int = 2) -> dict[str, list[str]]:
+        """Map each effect of up to `order` factors to those that the runs cannot tell from it at all.
+
+        With D = −ABC the entry for ``"A:B"`` is ``["-C:D"]``. For partial aliasing see `alias_matrix`.
+        """
+        matrix = self._matrix if self._two_level is None else self._two_level.rows.astype(float)
+        return aliases.alias_chains(matrix, self._model_factors, whole_number("order", order, least=1))
+
+    def confounded_with_blocks(self, *, order: int = 2) -> list[str]:
+        """List the effects of up to `order` factors that cannot be told from differences between blocks."""
+        order = whole_number("order", order, least=1)
+        if self._blocks is None:
+            return []
+        if self._two_level is None:
+            return aliases.lost_to_blocks(self._matrix, self._model_factors, self._blocks, order)
+        signs, blocks = self._two_level.signs.astype(float), self._blocks[self._two_level.corners]
+        return aliases.lost_to_blocks(signs, self._model_factors, blocks, order)
+
+    def alias_matrix(
+        self, model: str | Sequence[str] = "linear", *, omitted: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Tell how much of each `omitted` term's coefficient (column) goes into each fitted one (row).
+
+        By default the omitted terms are all others up to second order, or else the three-factor interactions.
+        """
+        factors = self._model_factors
+        fitted = model_terms(factors, model)
+        if omitted is None:
+            others = aliases.next_terms(self._matrix, factors, fitted)
+        else:
+            others = [term for term in model_terms(factors, omitted) if term not in fitted]
+        blocks = np.empty((len(self), 0)) if self._blocks is None else block_columns(self._blocks)
+        return aliases.alias_matrix(self._matrix, ModelColumns(factors, fitted), ModelColumns(factors, others), blocks)
 
     @cached_property
-    def _matrix(self) -> np.ndarray:
+    def confounding(self) -> tuple[str, ...]:
+        """What the runs confound, in plain words, a line each."""
+        return tuple(wording.confounding(self))
+
+    def check(
+        self,
+        model: str | Sequence[str] = "linear",
+        *,
+        effect: float | None = None,
+        noise: float | None = None,
+        replications: int = 1,
+        level: float = 0.95,
+        power: float = 0.8,
+    ) -> DesignCheck:
+        """Find what these runs can tell about a model, and how well.
+
+        Parameters
+        ----------
+        model
+            ``"linear"``, ``"interactions"``, ``"quadratic"`` or a list of terms.
+        effect, noise
+            For power: the smallest change worth finding, from a term's lowest to its highest value, and the standard
+            deviation of one run, both in the response's unit.
+        replications
+            How often the whole design will be run.
+        level, power
+            The confidence level of the tests, and the power for which to count the replications needed.
+        """
+        return check_design(self, model, effect, noise, replications, level, power)
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values())))
+
+    def __repr__(self) -> str:
+        table = self.table
+        if self._blocks is not None:
+            table.insert(0, "block", self._blocks, allow_duplicates=True)
+        notes = [self._reason, *(f"Warning: {warning}" for warning in self._warnings)]
+        return "\n".join([self._title, *filter(None, notes), str(table)])
+
+    @property
+    def _title(self) -> str:
+        title = f"{self._name}: {counted(len(self._factors), 'factor')} in {counted(len(self), 'run')}"
+        if self._blocks is not None:
+            title += f" and {counted(int(self._blocks.max()), 'block')}"
+        if self._two_level is not None and self._two_level.regular and self._two_level.generators:
+            title += f", resolution {wording.roman(self._two_level.resolution)}"
+        return title
+
+    @cached_property
+    def _matrix(self) -> NDArray:
         columns = []
         for name, factor in self._factors.items():
             try:
@@ -143,58 +247,57 @@ class Design:
         return np.column_stack(columns)
 
     @cached_property
-    def _signs(self) -> np.ndarray | None:
-        if any(isinstance(factor, Categorical) and factor.count > 2 for factor in self._factors.values()):
+    def _two_level(self) -> TwoLevel | None:
+        levels = np.array([f.count if isinstance(f, Categorical) else 0 for f in self._factors.values()])
+        corners = None if levels.max() > 3 else find_corners(self._matrix, levels > 0)
+        # Three text levels pass only as low, middle and high, with the middle in the centre runs alone.
+        if corners is None or ((levels == 3).any() and 2 * (~corners).sum() > corners.sum()):
             return None
-        return _aliasing.two_level_signs(self._matrix)
+        return TwoLevel(self._matrix, corners) if (levels < 3).all() or not corners.all() else None
 
     @property
-    def word_lengths(self) -> dict[int, float] | None:
-        """The number of defining words of each length that has any; None unless the design has two levels.
+    def _model_factors(self) -> dict[str, Factor]:
+        """The factors as a model sees them: text that stands for low, centre and high is a scale."""
+        if self._two_level is None:
+            return self._factors
+        return {
+            n: Continuous(-1, 1) if isinstance(f, Categorical) and f.count == 3 else f for n, f in self._factors.items()
+        }
 
-        Centre points are allowed. A design with partial aliasing has fractional counts.
-        """
-        return None if self._signs is None else _aliasing.word_lengths(self._signs)
+    def _word(self, sign: int, members: Sequence[int]) -> str:
+        names = list(self._factors)
+        return ("-" if sign < 0 else "") + Term(tuple((names[member], 1) for member in members)).label(names)
 
-    @property
-    def resolution(self) -> float | None:
-        """The length of the shortest defining word: infinite for a full factorial, None unless two-level."""
-        lengths = self.word_lengths
-        return None if lengths is None else min(lengths, default=math.inf)
+    def _with(self, rows: NDArray | slice = slice(None), **changes: Any) -> "Design":
+        """Return a copy with only these rows, and with some of the constructor's arguments changed."""
+        blocks = None if self._blocks is None else self._blocks[rows]
+        kept: dict[str, Any] = {
+            "name": self._name,
+            "blocks": blocks,
+            "reason": self._reason,
+            "warnings": self._warnings,
+        }
+        return Design(self._factors, {key: column[rows] for key, column in self._columns.items()}, **kept | changes)
 
-    def aliases(self, *, order: int = 2) -> dict[str, list[str]]:
-        """Map each effect of up to `order` factors to those that the runs cannot tell from it at all.
-
-        With D = −ABC the entry for ``"A:B"`` is ``["-C:D"]``. Partial aliasing is not listed.
-        """
-        matrix = self._matrix if self._signs is None else self._signs.astype(float)
-        return _aliasing.alias_chains(matrix, list(self._factors), whole_number("order", order, least=1))
-
-    def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
-
-    def __repr__(self) -> str:
-        resolution = self.resolution
-        suffix = "" if resolution in (None, math.inf) else f", resolution {resolution}"
-        return f"{self._name}: {len(self._factors)} factors in {len(self)} runs{suffix}\n{self.table}"
-
-
-def _check_column(table: pd.DataFrame, name: str) -> None:
-    if name not in table.columns:
-        raise ValueError(f"The table has no column {name!r}. {did_you_mean(name, table.columns)}")
-    if list(table.columns).count(name) > 1:
-        raise ValueError(f"The table has two columns named {name!r}. Rename one.")
-    if table[name].isna().any():
-        row = table.index[table[name].isna()][0]
-        raise ValueError(f"Factor {name!r} has no value in row {row}. Fill it in or remove the row.")
+    def _followed_by(self, added: "Design", *, new_block: bool = False) -> "Design":
+        """Return these runs and then the added ones, which form a block of their own if asked or if these have any."""
+        columns = {key: np.concatenate([column, added._columns[key]]) for key, column in self._columns.items()}
+        blocks = None
+        if new_block or self._blocks is not None or added._blocks is not None:
+            first, later = (np.ones(len(part), int) if part._blocks is None else part._blocks for part in (self, added))
+            blocks = np.concatenate([first, first.max() + later])
+        return Design(added._factors, columns, added._name, blocks=blocks)
 
 
-def _observed_factor(name: str, column: pd.Series) -> Factor:
-    values = column.drop_duplicates().tolist()
-    if len(values) < 2:
-        raise ValueError(f"Factor {name!r} is {values[0]!r} in every run, so its effect is unknown. Leave it out.")
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return Categorical([level for level in column.cat.categories if level in values])
-    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
-        return Continuous(min(values), max(values))
-    return Categorical(sorted(values, key=str))
+def earlier_runs(augment: Any, factors: Mapping[str, Factor]) -> Design:
+    """Read the runs to add to, a design or a table, in the coding of `factors`."""
+    if isinstance(augment, Design):
+        return Design.from_table(augment.table, factors)._with(blocks=augment._blocks)
+    return Design.from_table(augment, factors)
+
+
+def with_warnings(design: Design, messages: Sequence[str]) -> Design:
+    """Keep the messages on the design, and warn whoever called the design function."""
+    for message in messages:
+        warn(message, StudyWarning, stacklevel=3)
+    return design._with(warnings=(*design.warnings, *messages)) if messages else design

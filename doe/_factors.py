@@ -13,6 +13,7 @@ from doe._messages import did_you_mean, whole_number
 
 # I is left out because it stands for the identity in a defining relation.
 LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
+MAX_FACTORS = 1_000_000
 
 
 def _check_limits(low: Any, high: Any) -> None:
@@ -27,6 +28,13 @@ def _check_limits(low: Any, high: Any) -> None:
 
 def _to_coded(values: NDArray, low: float, high: float) -> NDArray:
     return (values - (low + high) / 2) / ((high - low) / 2)
+
+
+def _tidy(values: NDArray, scale: float) -> NDArray:
+    """Turn 0.30000000000000004 into 0.3 for the run sheet. Only rounding error is removed."""
+    digits = 6 - math.floor(math.log10(scale)) if 1e-15 < scale < 1e15 else 0
+    short = values.round(digits) if scale < 1e15 else values
+    return np.where(np.abs(short - values) <= 5e-16 * (np.abs(values) + scale), short, values)
 
 
 @dataclass(frozen=True)
@@ -65,8 +73,10 @@ class Continuous:
             natural = float(self.low) ** (1 - share) * float(self.high) ** share
         else:
             natural = self.low * (1 - share) + self.high * share
+        natural = _tidy(natural, self.low if self.log else self.high - self.low)
         # Rounding error must not carry a value across a hard limit.
-        return np.where((share >= 0) & (share <= 1), np.clip(natural, self.low, self.high), natural)
+        within = np.where(share == 0, self.low, np.where(share == 1, self.high, natural.clip(self.low, self.high)))
+        return np.where((share >= 0) & (share <= 1), within, natural)
 
 
 @dataclass(frozen=True)
@@ -154,6 +164,8 @@ def as_factors(factors: Factors) -> dict[str, Factor]:
     """
     if isinstance(factors, Integral):
         count = whole_number("The number of factors", factors, least=1)
+        if count > MAX_FACTORS:
+            raise ValueError(f"There can be at most {MAX_FACTORS:,} factors, not {count:,}. Group them.")
         rounds = (divmod(index, len(LETTERS)) for index in range(count))
         return {LETTERS[place] + (str(lap + 1) if lap else ""): Continuous(-1, 1) for lap, place in rounds}
     if not isinstance(factors, Mapping) or not factors:

@@ -21,6 +21,19 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     return f"Choose from {shown}{', …' if len(choices) > 30 else ''}." if choices else "There is none to choose from."
 
 
+def counted(count: int, noun: str) -> str:
+    """Write ``1 run`` or ``2 runs``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(items: Iterable[object], *, most: int = 6) -> str:
+    """Write ``a, b and c``, and count the rest of a long list."""
+    texts = [str(item) for item in items]
+    if len(texts) > most + 1:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else "".join(texts)
+
+
 def format_estimate(value: float, half_width: float) -> str:
     """Write `value` to the second digit of its interval's half-width, or to six digits if it is exact."""
     if math.isnan(value):

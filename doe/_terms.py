@@ -57,7 +57,7 @@ def model_terms(factors: Factors, model: str | Sequence[str]) -> list[Term]:
         raise ValueError(f"model must be a name or a list of terms such as ['x', 'x^2', 'x:z'], not {model!r}.")
     terms = []
     for text in model:
-        term = _parse(text, names)
+        term = parse_term(text, names)
         if term in terms:
             raise ValueError(f"The term {text!r} stands in the model twice. Remove one.")
         if any(power > 1 and isinstance(known[name], Categorical) for name, power in term.powers):
@@ -66,7 +66,8 @@ def model_terms(factors: Factors, model: str | Sequence[str]) -> list[Term]:
     return terms
 
 
-def _parse(text: str, names: Sequence[str]) -> Term:
+def parse_term(text: str, names: Sequence[str]) -> Term:
+    """Read one term, such as ``x^2:z``, among the factors `names`."""
     readings = list(_readings(text, names))
     if not readings:
         unknown = next((part for part in re.split(r"\^\d+:?|:", text) if part and part not in names), text)

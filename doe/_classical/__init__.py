@@ -1,0 +1,1 @@
+"""Screening and response-surface designs that follow a published construction."""

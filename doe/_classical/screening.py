@@ -1,0 +1,86 @@
+"""Plackett-Burman and definitive screening designs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from doe._design import Design, with_warnings
+from doe._factorial.arranging import arranged
+from doe._factorial.catalogue import best_columns, sign_matrix
+from doe._factors import Factors, Integer, as_factors
+from doe._messages import whole_number
+from doe._rounding import has_middle, require_two_levels
+
+MAX_SCREENING_RUNS = 2048
+MAX_DEFINITIVE_FACTORS = 200
+
+
+def plackett_burman(factors: Factors, *, runs: int | None = None, center: int = 0) -> Design:
+    """Orthogonal main effects in a multiple of 4 runs, by default the smallest above the number of factors.
+
+    Interactions are spread over the main effects, so the design suits screening where they are small.
+    Where no construction is known for a size (116, 156, 172 and 188 below 200), the next is taken, with a warning.
+    """
+    known = as_factors(factors)
+    require_two_levels(known, "a Plackett-Burman design")
+    fewest = 4 * (len(known) // 4 + 1)
+    wanted = fewest if runs is None else whole_number("runs", runs, least=1)
+    if max(wanted, fewest) > MAX_SCREENING_RUNS:
+        raise ValueError(
+            f"A Plackett-Burman design has at most {MAX_SCREENING_RUNS:,} runs, not {max(wanted, fewest):,}. "
+            "Group the factors, or ask for fewer runs."
+        )
+    if wanted % 4 or wanted < fewest:
+        raise ValueError(
+            f"A Plackett-Burman design in {len(known)} factors needs a multiple of 4 runs from {fewest}, not {wanted}. "
+            f"The nearest is runs={max(fewest, 4 * round(wanted / 4))}."
+        )
+    coded = orthogonal_array(len(known), wanted)
+    design, messages = arranged(coded, known, "Plackett-Burman design", None, center)
+    if len(coded) > wanted:
+        messages.append(f"No Plackett-Burman design of {wanted} runs can be built here, so this has {len(coded)}.")
+    return with_warnings(design, messages)
+
+
+def orthogonal_array(size: int, runs: int) -> NDArray:
+    """Return `size` balanced, orthogonal ±1 columns in `runs` runs, or in the next number that can be built."""
+    if runs & (runs - 1) == 0:
+        # These sizes are regular fractions, where the choice of columns decides what is aliased.
+        bits = runs.bit_length() - 1
+        return sign_matrix(best_columns(size, bits), bits)
+    from pydoe import pbdesign
+
+    try:
+        return pbdesign(runs - 1)[:, :size]
+    except ValueError:
+        return orthogonal_array(size, runs + 4)
+
+
+def definitive_screening(factors: Factors, *, extra: int = 0, center: int = 0) -> Design:
+    """Three levels in about twice as many runs as factors, with main effects clear of all second-order terms.
+
+    If only about three factors matter, a quadratic in those can be fitted from the same runs (Jones and Nachtsheim,
+    2011). A factor with two levels is allowed, and is slightly correlated with other such factors. `extra` plans
+    for that many unused factors, which adds runs to estimate the noise. `center` adds to the design's own centre run.
+    """
+    from pydoe import definitive_screening_design
+
+    known = as_factors(factors)
+    require_two_levels(known, "a definitive screening design")
+    extra = whole_number("extra", extra, least=0)
+    if len(known) + extra > MAX_DEFINITIVE_FACTORS:
+        raise ValueError(
+            f"A definitive screening design takes at most {MAX_DEFINITIVE_FACTORS} factors, "
+            f"not {len(known) + extra:,}. Use doe.plackett_burman."
+        )
+    curved = np.array([has_middle(factor) for factor in known.values()])
+    if not curved.any():
+        raise ValueError("A definitive screening design needs a factor with a middle value. Use doe.plackett_burman.")
+    matrix = definitive_screening_design(int(curved.sum()), n_cat=int((~curved).sum()), n_fake_factors=extra)
+    coded = matrix[:, np.argsort(np.argsort(~curved, kind="stable"))]
+    design, messages = arranged(coded, known, "Definitive screening design", None, center)
+    messages += [
+        f"Factor {name!r} has only two values, so its curvature cannot be seen. Widen its range if it has any."
+        for name, factor in known.items()
+        if isinstance(factor, Integer) and factor.count == 2
+    ]
+    return with_warnings(design, messages)

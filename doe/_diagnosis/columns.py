@@ -1,0 +1,100 @@
+"""The model matrix of a list of terms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from doe._factors import Categorical, Factor
+from doe._terms import Term
+
+MAX_COLUMNS = 20_000
+MAX_CELLS = 50_000_000
+
+
+def contrasts(levels: int) -> NDArray:
+    """Helmert contrasts, a row per level, with mean 0 and mean square 1 like a column of ±1."""
+    helmert = np.diag(np.arange(1.0, levels), -1)[:, :-1] - np.triu(np.ones((levels, levels - 1)))
+    return helmert / np.sqrt((helmert**2).mean(axis=0))
+
+
+def block_columns(blocks: NDArray) -> NDArray:
+    """Centred contrasts between blocks that are numbered from 1."""
+    columns = contrasts(int(blocks.max()))[blocks - 1]
+    return columns - columns.mean(axis=0)
+
+
+def products(names: Sequence[str], sizes: Iterable[int]) -> list[Term]:
+    """List the interactions of each number of factors in `sizes`."""
+    return [Term(tuple((name, 1) for name in members)) for size in sizes for members in combinations(names, size)]
+
+
+class ModelColumns:
+    """Turns coded runs into model rows. The intercept comes first; a categorical factor has a column per contrast."""
+
+    def __init__(self, factors: Mapping[str, Factor], terms: Sequence[Term]) -> None:
+        self.factors, self.terms = dict(factors), list(terms)
+        place = {name: index for index, name in enumerate(factors)}
+        self.contrasts = {
+            place[name]: contrasts(factor.count)
+            for name, factor in factors.items()
+            if isinstance(factor, Categorical) and factor.count > 2
+        }
+        # Each column is a product of features: the coded factors, then all contrasts, then a 1 for padding.
+        features, unused = {index: [index] for index in place.values()}, len(factors)
+        for index, matrix in self.contrasts.items():
+            features[index] = list(range(unused, unused + matrix.shape[1]))
+            unused += matrix.shape[1]
+        recipes: list[tuple[int, ...]] = [()]
+        self.spans: list[slice] = []
+        for term in terms:
+            start = len(recipes)
+            recipes += product(*(features[place[name]] for name, power in term.powers for _ in range(power)))
+            self.spans.append(slice(start, len(recipes)))
+            if len(recipes) > MAX_COLUMNS:
+                raise ValueError(f"The model has over {MAX_COLUMNS:,} coefficients, which is the limit. Drop terms.")
+        depth = max(1, *map(len, recipes))
+        self._recipes = np.array([recipe + (unused,) * (depth - len(recipe)) for recipe in recipes]).T
+        # The power of each feature in each column.
+        self.powers = np.zeros((len(recipes), unused + 1), dtype=np.int8)
+        np.add.at(self.powers, (np.arange(len(recipes)), self._recipes), 1)
+        self.powers = self.powers[:, :-1]
+
+    def __len__(self) -> int:
+        return self._recipes.shape[1]
+
+    def __call__(self, coded: NDArray) -> NDArray:
+        """Return a model row for each run. The factors are on the last axis."""
+        if (cells := coded.size // coded.shape[-1] * len(self)) > MAX_CELLS:
+            raise ValueError(
+                f"Runs × coefficients is {cells:,}; the limit is {MAX_CELLS:,}. Use fewer runs or a smaller model."
+            )
+        parts = [
+            matrix[np.rint((coded[..., index] + 1) / 2 * (len(matrix) - 1)).astype(int)]
+            for index, matrix in self.contrasts.items()
+        ]
+        features = np.concatenate([coded, *parts, np.ones((*coded.shape[:-1], 1))], axis=-1)
+        rows = features.take(self._recipes[0], axis=-1)
+        for recipe in self._recipes[1:]:
+            rows *= features.take(recipe, axis=-1)
+        return rows
+
+    @property
+    def term_labels(self) -> list[str]:
+        """The name of each term."""
+        names = list(self.factors)
+        return [term.label(names) for term in self.terms]
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each column. The contrasts of one term are numbered."""
+        labels = ["Intercept"]
+        for label, span in zip(self.term_labels, self.spans, strict=True):
+            width = span.stop - span.start
+            labels += [label] if width == 1 else [f"{label}[{number + 1}]" for number in range(width)]
+        return labels
+
+    def fits(self, coded: NDArray) -> bool:
+        """Tell whether these runs can estimate every coefficient."""
+        return len(coded) >= len(self) and np.linalg.matrix_rank(self(coded), rtol=1e-9) == len(self)

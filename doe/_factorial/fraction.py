@@ -1,0 +1,124 @@
+"""Regular two-level fractions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from doe._design import Design, check_size, with_warnings
+from doe._factorial.arranging import arranged
+from doe._factorial.blocking import TooManyBlocks, block_numbers
+from doe._factorial.catalogue import MAX_BITS, best_columns, odd_columns, reaches, sign_matrix
+from doe._factorial.clear import clear_columns, read_pairs
+from doe._factorial.generators import read_generators
+from doe._factors import Factors, as_factors
+from doe._messages import whole_number
+from doe._rounding import require_two_levels
+
+MAX_FRACTION_FACTORS = 1023
+
+
+def fractional_factorial(
+    factors: Factors,
+    *,
+    runs: int | None = None,
+    resolution: int | None = None,
+    generators: str | Sequence[str] | None = None,
+    clear: str | Sequence[str] = (),
+    blocks: int | Sequence[str] = 1,
+    center: int = 0,
+) -> Design:
+    """A regular two-level fraction, chosen by its runs, its resolution or its generators.
+
+    Parameters
+    ----------
+    runs
+        A power of two. The result has the highest resolution, and then the fewest short words (minimum aberration).
+    resolution
+        The least resolution. Without `runs`, the result is the smallest fraction known to have it.
+    generators
+        Such as ``["D = AB", "E = -AC"]``, by letter or by name (``"gap = speed:feed"``). Without a left side
+        they define the last factors.
+    clear
+        Interactions such as ``"A:B"`` to keep apart from all main effects and other two-factor interactions.
+        Given alone, it asks for the smallest such fraction of resolution IV or more.
+    blocks
+        A power of two, or the products that define the blocks, such as ``["A:B:C"]``. A count never costs a main
+        effect; lost two-factor interactions are named in a warning.
+    center
+        Centre runs to add to each block.
+    """
+    known = as_factors(factors)
+    names, size = list(known), len(known)
+    if size > MAX_FRACTION_FACTORS:
+        raise ValueError(f"A fraction holds at most {MAX_FRACTION_FACTORS:,} factors, not {size:,}. Group them.")
+    require_two_levels(known, "a fraction")
+    pairs, signs = read_pairs(clear, names), [1] * size
+    if (generators is None) == (runs is None and resolution is None and not pairs):
+        raise ValueError("Give runs=, resolution= or clear=, or else generators= without any of them.")
+    if generators is not None:
+        signs, columns = map(list, zip(*read_generators(generators, names), strict=True))
+    else:
+        least = (3 if runs else 4) if resolution is None else whole_number("resolution", resolution, least=3)
+        columns = _smallest(size, least, pairs) if runs is None else _for_runs(size, runs, least, pairs)
+    bits = max(columns).bit_length()
+    check_size(2**bits, size, "Ask for a smaller fraction.")
+    try:
+        numbers = block_numbers(blocks, names, columns, bits, pairs)
+    except TooManyBlocks:
+        if generators is not None or pairs or 2 * size > 2**bits or least > 4:
+            raise
+        columns = odd_columns(size, bits)
+        numbers = block_numbers(blocks, names, columns, bits, pairs)
+    name = "Full factorial" if bits == size else "Fractional factorial"
+    return with_warnings(*arranged(sign_matrix(columns, bits) * np.array(signs), known, name, numbers, center))
+
+
+def fewest_runs(size: int, resolution: int) -> float:
+    """Return the runs of the smallest known fraction with this resolution; infinite if it is past the limits."""
+    if size > MAX_FRACTION_FACTORS:
+        return math.inf
+    return next((2**bits for bits in _sizes(size) if reaches(best_columns(size, bits), bits, resolution)), math.inf)
+
+
+def fraction_of_resolution(size: int, resolution: int) -> NDArray:
+    """Return the ±1 matrix of the smallest known fraction with at least this resolution."""
+    columns = _smallest(size, resolution, [])
+    return sign_matrix(columns, max(columns).bit_length())
+
+
+def _sizes(size: int) -> list[int]:
+    """List the numbers of base factors on offer. The half fraction and the full factorial need no table."""
+    return [bits for bits in range(size.bit_length(), size + 1) if bits <= MAX_BITS or size - 1 <= bits <= 20]
+
+
+def _smallest(size: int, resolution: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
+    for bits in _sizes(size):
+        if columns := clear_columns(size, bits, pairs, resolution):
+            return columns
+    columns, reached = best_columns(size, MAX_BITS), 3
+    while reaches(columns, MAX_BITS, reached + 1):
+        reached += 1
+    cure = "Name fewer interactions in clear" if reached >= resolution else f"The nearest is resolution={reached}"
+    raise ValueError(
+        f"No such fraction of resolution {resolution} in {size} factors is known within {2**MAX_BITS:,} runs. "
+        f"{cure}; doe.optimal needs fewer runs."
+    )
+
+
+def _for_runs(size: int, runs: int, resolution: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
+    runs, sizes = whole_number("runs", runs, least=1), _sizes(size)
+    bits = min(sizes, key=lambda bits: abs(bits - math.log2(runs)))
+    if runs != 2**bits:
+        other = size < runs < 2**size and runs % 4 == 0 and runs & (runs - 1)
+        raise ValueError(
+            f"A fraction in {size} factors cannot have {runs:,} runs: it needs a power of two from {2 ** sizes[0]} to "
+            f"{2 ** sizes[-1]}. The nearest is runs={2**bits}"
+            + ("; doe.plackett_burman takes multiples of 4." if other else ".")
+        )
+    if columns := clear_columns(size, bits, pairs, resolution):
+        return columns
+    wish = "that keeps these interactions clear was found" if pairs else f"has resolution {resolution}"
+    needed = 2 ** max(_smallest(size, resolution, pairs)).bit_length()
+    raise ValueError(f"No fraction of {size} factors in {runs} runs {wish}. The nearest is runs={needed}.")

@@ -1,0 +1,1 @@
+"""Designs found by search for a model, a run count and a region."""

@@ -1,0 +1,1 @@
+"""Designs that spread runs over the whole region."""
