@@ -1,8 +1,10 @@
 """Running replications."""
 
-from sim._running.model import Model, ModelError
+from sim._running.models.command import Command
+from sim._running.models.model import Model, ModelError
+from sim._running.models.streams import Streams
 from sim._running.results import Results
-from sim._running.run import Runner, run
-from sim._running.seeds import Streams
+from sim._running.run import run
+from sim._running.runner import Runner
 
-__all__ = ["Model", "ModelError", "Results", "Runner", "Streams", "run"]
+__all__ = ["Command", "Model", "ModelError", "Results", "Runner", "Streams", "run"]

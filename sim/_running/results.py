@@ -1,31 +1,27 @@
-"""Turn the outputs of runs into a table, deleting the warm-up of each series."""
+"""The results of running a design."""
 
-import math
-from collections.abc import Mapping, Sequence
+import html
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 import doe
-from sim._output.batches import Batches
-from sim._output.steady_state import NOT_STATIONARY, TOO_SHORT, judge
-from sim._running.model import Failure, Model, Outputs
 
-OWN_COLUMNS = ("point", "replication", "seed", "status")
-_CURVE_POINTS = 128
+_MOST_POINTS_SHOWN = 40
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Results:
     """The runs of a design.
 
     Attributes
     ----------
     table
-        One row per run: the factors, ``point``, ``replication``, ``seed``, ``status``, then the responses.
-        The status is ``"ok"`` or says what is wrong, and such a run's responses are NaN.
+        One row per run: the factors, ``point``, ``block`` if the design has blocks, ``replication``, ``seed``,
+        ``status``, then the responses. The status is ``"ok"`` or says what is wrong, and then the responses are NaN.
     responses
         The names of the response columns.
     warmups
@@ -33,6 +29,11 @@ class Results:
         and ``curve``, the series averaged over the replications and condensed for plotting.
     reused
         How many runs came from the store.
+    failures
+        One row per failed run, indexed as in `table`: ``point``, ``replication``, ``seed``, ``cause``, and
+        ``detail``, which is the traceback or the end of a command's error output.
+    level
+        The confidence level of `summary`.
     """
 
     table: pd.DataFrame
@@ -40,120 +41,61 @@ class Results:
     warmups: pd.DataFrame
     warnings: tuple[str, ...]
     reused: int
+    failures: pd.DataFrame
+    level: float = 0.95
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each response's ``mean`` at each point, its t interval from ``low`` to ``high``, and the ``runs`` behind it.
+
+        The index is the point and the response. One run gives no interval.
+        """
+        values = self.table[list(self.responses)].groupby(self.table["point"].to_numpy())
+        means, spreads, counts = (part.to_numpy().ravel() for part in (values.mean(), values.std(), values.count()))
+        half = half_width(spreads, counts, self.level)
+        index = pd.MultiIndex.from_product([range(values.ngroups), self.responses], names=["point", "response"])
+        return pd.DataFrame({"mean": means, "low": means - half, "high": means + half, "runs": counts}, index=index)
+
+    def _heading(self) -> str:
+        points, unusable = self.table["point"].nunique(), int((self.table["status"] != "ok").sum())
+        counts = {"failed": len(self.failures), "not stationary": unusable - len(self.failures)}
+        notes = ", ".join(
+            f"{count:,} {what}" for what, count in (counts | {"from the store": self.reused}).items() if count
+        )
+        return (
+            f"{len(self.table):,} run{'s' * (len(self.table) != 1)} at {points:,} point{'s' * (points != 1)}"
+            f"{f' ({notes})' if notes else ''}. Means with {100 * self.level:g} % intervals"
+            f"{f' at the first {_MOST_POINTS_SHOWN}' if points > _MOST_POINTS_SHOWN else ''}:"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        shown = self.table.drop_duplicates("point").head(_MOST_POINTS_SHOWN).set_index("point")
+        overview = shown.iloc[:, : list(self.table).index("point")].copy()
+        for name in self.responses:
+            rows = self.summary.xs(name, level="response").head(_MOST_POINTS_SHOWN)
+            overview[name] = [_estimate(row.mean, row.high - row.mean) for row in rows.itertuples()]
+        good = (self.table["status"] == "ok").groupby(self.table["point"]).agg(["sum", "size"]).head(_MOST_POINTS_SHOWN)
+        overview["status"] = [f"{ok} ok" if ok == runs else f"{ok} of {runs} ok" for ok, runs in good.to_numpy()]
+        return overview
 
     def __repr__(self) -> str:
-        heading = f"{len(self.table)} runs at {self.table['point'].nunique()} points"
-        return "\n".join([heading, str(self.table), *(f"Warning: {text}" for text in self.warnings)])
-
-
-def tabulate(
-    model: Model,
-    settings: Sequence[Mapping[str, Any]],
-    seeds: np.ndarray,
-    outcomes: Sequence[Sequence[Outputs | Failure]],
-    *,
-    warmup: int | None,
-    reused: int,
-    first: int,
-) -> Results:
-    """Build the results from outcomes by point and replication. `warmup` is None if it is still to be found."""
-    names = list(dict.fromkeys(name for runs in outcomes for run in runs if isinstance(run, dict) for name in run))
-    responses = list(dict.fromkeys([*names, *model.derived]))
-    for name in responses:
-        if name in OWN_COLUMNS or name in settings[0]:
-            raise ValueError(
-                f"The response {name!r} has the name of a factor or of a column of the results. Rename it."
-            )
-    rows, warmups = [], []
-    for point, (setting, runs) in enumerate(zip(settings, outcomes, strict=True)):
-        means: list[dict[str, float] | str] = [_numbers(run, names) for run in runs]
-        for name in names:
-            series = {
-                place: value
-                for place, run in enumerate(runs)
-                if isinstance(run, dict) and isinstance(value := run.get(name), Batches)
-            }
-            if series:
-                averages, found = _delete_warmup(list(series.values()), warmup)
-                warmups.append({"point": point, "response": name, **found})
-                for place, average in zip(series, averages, strict=True):
-                    if isinstance(row := means[place], dict):
-                        drifts = found["verdict"] == NOT_STATIONARY
-                        means[place] = f"{NOT_STATIONARY}: {name}" if drifts else row | {name: average}
-        rows += [row if isinstance(row, str) else _with_derived(model, setting, row) for row in means]
-
-    points, replications = seeds.shape
-    factors = {name: [row[name] for row in settings for _ in range(replications)] for name in settings[0]}
-    own = {
-        "point": np.repeat(np.arange(points), replications),
-        "replication": np.tile(first + np.arange(replications), points),
-        "seed": seeds.ravel(),
-        "status": [row if isinstance(row, str) else "ok" for row in rows],
-    }
-    values = {name: [math.nan if isinstance(row, str) else row[name] for row in rows] for name in responses}
-    table = pd.DataFrame(factors | own | values)
-    found_table = pd.DataFrame(warmups, columns=["point", "response", "verdict", "warmup", "length", "curve"])
-    return Results(table, tuple(responses), found_table, _warnings(table, found_table, settings), reused)
-
-
-def _numbers(run: Outputs | Failure, names: Sequence[str]) -> dict[str, float] | str:
-    if isinstance(run, Failure):
-        return f"failed: {run.cause}"
-    missing = [name for name in names if name not in run]
-    if missing:
-        return f"failed: no value for {missing[0]!r}"
-    return {name: value for name, value in run.items() if isinstance(value, float)}
-
-
-def _delete_warmup(series: Sequence[Batches], warmup: int | None) -> tuple[list[float], dict[str, Any]]:
-    """Choose one warm-up for all replications of a point. Choosing it per run would bias each mean."""
-    # Replications of unequal length, such as one value per customer, are lined up by their share of the run.
-    shortest = min(series, key=lambda batches: batches.length)
-    count = len(shortest.means)
-    aligned = np.array([_regroup(batches.means, count) for batches in series])
-    verdict, cut = judge(Batches(aligned, shortest.length)) if warmup is None else ("fixed", 0)
-    averages = [float(batches.mean_from(cut * len(batches.means) // count)) for batches in series]
-    deleted = int(shortest.edges[cut]) if warmup is None else warmup
-    curve = _regroup(aligned.mean(axis=0), min(count, _CURVE_POINTS))
-    return averages, {"verdict": verdict, "warmup": deleted, "length": shortest.length + (warmup or 0), "curve": curve}
-
-
-def _regroup(values: np.ndarray, count: int) -> np.ndarray:
-    edges = np.arange(count + 1) * len(values) // count
-    return values if count == len(values) else np.add.reduceat(values, edges[:-1]) / np.diff(edges)
-
-
-def _with_derived(model: Model, setting: Mapping[str, Any], means: dict[str, float]) -> dict[str, float] | str:
-    row = dict(means)
-    for name, derive in model.derived.items():
-        try:
-            row[name] = float(derive({**model.fixed, **setting, **row}))
-        except (ArithmeticError, ValueError) as error:
-            return f"failed: cannot compute {name!r}: {error}"
-        if not math.isfinite(row[name]):
-            return f"failed: {name!r} is {row[name]}"
-    return row
-
-
-def _warnings(table: pd.DataFrame, warmups: pd.DataFrame, settings: Sequence[Mapping[str, Any]]) -> tuple[str, ...]:
-    found = []
-    failed = table[table["status"].str.startswith("failed")]
-    if len(failed):
-        first = failed.iloc[0]
-        found.append(
-            f"{len(failed)} of {len(table)} runs failed and have no result. The first, at "
-            f"{doe.format_setting(settings[first['point']])} with seed {first['seed']}, {first['status']}."
+        return "\n".join(
+            [self._heading(), self._overview().to_string(), *(f"Warning: {text}" for text in self.warnings)]
         )
-    advice = {
-        NOT_STATIONARY: "keeps drifting, so those runs have no result. Narrow the factors' ranges, run longer, "
-        "or set the warm-up to 0 if the model is meant to end",
-        TOO_SHORT: "is too short to show a steady state, so its mean may depend on how the run starts. Run longer",
-    }
-    for verdict, text in advice.items():
-        hit = warmups[warmups["verdict"] == verdict]
-        if len(hit):
-            found.append(
-                f"At {hit['point'].nunique()} of {len(settings)} points (first: "
-                f"{doe.format_setting(settings[hit['point'].iloc[0]])}) the series {hit['response'].iloc[0]!r} {text}."
-            )
-    return tuple(found)
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>Warning: {html.escape(text)}</p>" for text in self.warnings)
+        return f"<p>{self._heading()}</p>{self._overview().to_html()}{notes}"
+
+
+def half_width(spread: ArrayLike, count: ArrayLike, level: float) -> NDArray:
+    """The half-width of the t interval for a mean of `count` values with this standard deviation; NaN below two."""
+    from scipy.special import stdtrit
+
+    enough = np.where(np.asarray(count) > 1, count, np.nan)
+    return stdtrit(enough - 1, (1 + level) / 2) * np.asarray(spread, dtype=float) / np.sqrt(enough)
+
+
+def _estimate(mean: float, half: float) -> str:
+    text = doe.format_estimate(mean, half)
+    return f"{text} ± {doe.format_estimate(half, half)}" if half > 1e-9 * abs(mean) else text

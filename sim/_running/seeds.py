@@ -1,42 +1,51 @@
-"""Seeds for runs, and named streams within a run."""
+"""The seed of each run."""
 
 import hashlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+MAX_RUNS = 20_000_000
 _BITS = 31
-_MASK = np.uint64(2**_BITS - 1)
+_GOLDEN = 0x9E3779B97F4A7C15
 
 
-def run_seeds(rng: int | np.random.Generator | None, families: NDArray, replications: range) -> NDArray:
-    """Return points × replications seeds below 2³¹, equal only between points of one family."""
-    place = np.asarray(families, dtype=np.uint64)
-    bits = int(place.max()).bit_length()
-    if bits + (replications.stop - 1).bit_length() > _BITS:
-        raise ValueError(f"{len(place):,} points × {replications.stop:,} replications are too many. Ask for fewer.")
-    mirrored = np.zeros(len(place), dtype=np.uint64)
-    for bit in range(bits):
-        mirrored |= (place >> bit & 1) << (_BITS - 1 - bit)
-    seeds = mirrored[:, None] | np.arange(replications.start, replications.stop, dtype=np.uint64)
-    for key in np.random.default_rng(rng).integers(2**_BITS, size=3, dtype=np.uint64):
-        seeds = ((seeds ^ key) * np.uint64(0x2C1B3C6D)) & _MASK
-        seeds ^= seeds >> 15
-    return seeds.astype(np.int64)
+def stream_keys(entropy: int, settings: Sequence[str], *, common: bool) -> NDArray:
+    """Return a 64-bit key for each point. Points with the same key use common random numbers.
+
+    A key depends on the point's setting, not on its place, so adding or reordering points changes no other run.
+    The repeats of a setting, such as centre points, get keys of their own: copies would pass for zero noise.
+    """
+    seen: Counter[str] = Counter()
+    keys = bytearray()
+    for setting in settings:
+        repeat = seen[setting] = seen.get(setting, 0) + 1
+        keys += hashlib.blake2b(f"{entropy} {repeat} {'' if common else setting}".encode(), digest_size=8).digest()
+    return np.frombuffer(keys, dtype="<u8")
 
 
-class Streams(dict[str, np.random.Generator]):
-    """Independent generators that spring up when first named, as in ``streams["arrivals"]``."""
+class Seeds:
+    """Hands out seeds below 2³¹, and never the same one for two different streams.
 
-    def __init__(self, seed: int) -> None:
-        super().__init__()
-        self._seed = seed
+    Among 100,000 random seeds of that size two would probably be equal, so the later one moves to a free value.
+    """
 
-    def __missing__(self, name: str) -> np.random.Generator:
-        key = int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:16])
-        self[name] = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(key,)))
-        return self[name]
+    def __init__(self) -> None:
+        self._owners: dict[int, int] = {}
 
-
-RANDOM_ARGUMENTS: dict[str, Callable[[int], object]] = {"rng": np.random.default_rng, "seed": int, "streams": Streams}
+    def issue(self, keys: NDArray, replications: NDArray) -> list[int]:
+        """Return the seed for each pair of a stream key and a replication number."""
+        # SplitMix64, which is one-to-one in the replication number.
+        mixed = keys + (replications.astype(np.uint64) + np.uint64(1)) * np.uint64(_GOLDEN)
+        mixed = (mixed ^ (mixed >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = (mixed ^ (mixed >> 27)) * np.uint64(0x94D049BB133111EB)
+        seeds = []
+        for stream in (mixed ^ (mixed >> 31)).tolist():
+            # Many simple generators stick at the seed 0, or take it as a request for a random one.
+            seed = stream >> (64 - _BITS)
+            while not seed or self._owners.setdefault(seed, stream) != stream:
+                seed = (seed + _GOLDEN) % 2**_BITS
+            seeds.append(seed)
+        return seeds

@@ -1,0 +1,37 @@
+"""Tell the user's own code, which may change at any time and which workers lack, from installed code."""
+
+import functools
+import site
+import sys
+import sysconfig
+from pathlib import Path
+from types import ModuleType
+
+_ROOT = Path(__file__).parents[2]
+OWN_PACKAGES = ("doe", "sim", "metamodel", "optimize", "simdoe")
+
+
+def is_users(module: ModuleType | str | None) -> bool:
+    """Whether a module, or the module of this name, is the user's. Code from no known module is."""
+    found = sys.modules.get(module or "") if not isinstance(module, ModuleType) else module
+    if found is None or found.__name__ == "__main__":
+        return True
+    members = vars(found)
+    location = members.get("__file__") or next(iter(members.get("__path__") or ()), None)
+    if not isinstance(location, str):
+        return found.__name__.partition(".")[0] not in sys.stdlib_module_names and not members.get("__package__")
+    return is_users_file(location)
+
+
+@functools.cache
+def is_users_file(file: str) -> bool:
+    path = Path(file).resolve()
+    installed = {"site-packages", "dist-packages"}.intersection(path.parts)
+    return not installed and not any(path.is_relative_to(folder) for folder in _library_folders())
+
+
+@functools.cache
+def _library_folders() -> list[Path]:
+    folders = [sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"), site.getusersitepackages()]
+    folders += [str(Path(sys.base_prefix, "DLLs")), *(str(_ROOT / name) for name in OWN_PACKAGES)]
+    return [Path(folder).resolve() for folder in folders]

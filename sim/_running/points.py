@@ -1,0 +1,85 @@
+"""The settings to run, however they were given."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import doe
+from sim._running.storage.fingerprint import fingerprint
+
+Settings = doe.Design | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+
+
+class Points:
+    """Settings as columns of plain Python values, with a text for each that identifies it exactly."""
+
+    def __init__(self, design: Settings) -> None:
+        if isinstance(design, np.ndarray):
+            design = doe.Design.from_table(design)
+        self.blocks = design.blocks if isinstance(design, doe.Design) else None
+        table = design.table if isinstance(design, doe.Design) else design
+        if isinstance(table, pd.DataFrame):
+            self.count, self.columns = len(table), _from_table(table)
+        else:
+            rows = [table or {}] if table is None or isinstance(table, Mapping) else table
+            self.columns, self.count = _from_rows(rows), len(rows)
+        if not self.count:
+            raise ValueError("The design has no points. Give at least one setting.")
+        for name in self.columns:
+            if not isinstance(name, str):
+                raise ValueError(f"A factor's name must be text, not {name!r}. Name the columns.")
+        if self.blocks is not None and "block" in self.columns:
+            raise ValueError("A design with blocks cannot have a factor named 'block'. Rename it.")
+        names = sorted(self.columns)
+        form = "{" + ",".join(json.dumps(name).replace("%", "%%") + ":%s" for name in names) + "}"
+        texts = [map(_text, self.columns[name]) for name in names]
+        self.keys = [form % row for row in zip(*texts, strict=True)] if names else [form] * self.count
+
+    def setting(self, point: int) -> dict[str, Any]:
+        return {name: column[point] for name, column in self.columns.items()}
+
+    def describe(self, point: int) -> str:
+        return doe.format_setting(self.setting(point)) or "the only setting"
+
+
+def _from_table(table: pd.DataFrame) -> dict[str, list[Any]]:
+    if table.columns.has_duplicates:
+        raise ValueError(f"The design has two columns named {table.columns[table.columns.duplicated()][0]!r}.")
+    columns = {}
+    for name, column in table.items():
+        values = column.tolist()
+        plain = column.dtype.kind in "fiub" and not column.hasnans
+        columns[name] = values if plain else [_plain(name, value) for value in values]
+    return columns
+
+
+def _from_rows(rows: Any) -> dict[str, list[Any]]:
+    if not isinstance(rows, Sequence) or not all(isinstance(row, Mapping) for row in rows):
+        raise ValueError(
+            f"design must be a design, a table, a setting such as {{'speed': 2}} or a list of them, not {rows!r:.60}."
+        )
+    for place, row in enumerate(rows):
+        if row.keys() != rows[0].keys():
+            raise ValueError(f"Setting {place} has the factors {list(row)}, but the first has {list(rows[0])}.")
+    return {name: [_plain(name, row[name]) for row in rows] for name in (rows[0] if rows else ())}
+
+
+def _plain(name: str, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        raise ValueError(f"Factor {name!r} has a missing value. Fill it in or remove the row.")
+    if isinstance(value, doe.Continuous | doe.Integer | doe.Categorical):
+        raise ValueError(f"{name!r} is a factor, not a value. Make a design first, such as doe.plan(factors).")
+    return value
+
+
+def _text(value: Any) -> str:
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return repr(value + 0)  # Adding turns -0.0 into 0.0.
+    if value is None or type(value) in (str, bool, float):
+        return json.dumps(value)
+    return f'{{"fingerprint":"{fingerprint(value)}"}}'

@@ -1,0 +1,1 @@
+"""Where runs are made: here, in worker processes or on an executor."""

@@ -1,0 +1,167 @@
+"""Make runs: in this process, in worker processes, or on the caller's executor or Dask cluster."""
+
+import os
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import cached_property
+from typing import Any
+
+import doe
+from sim._running.models.call import Caller, describe
+from sim._running.models.model import Failure, ModelError, Outcome, Task
+from sim._running.processes.chunks import SECONDS_PER_CHUNK, Chunks
+from sim._running.processes.parcel import pack, unpack
+from sim._running.processes.pool import Team, unloadable
+
+Finished = Generator[tuple[int, Outcome], None, None]
+
+_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_WITHOUT_WORKERS = 15
+_CHUNKS_FOR_UNKNOWN_SIZE = 256
+
+
+class Dispatcher:
+    """Sends the runs of one model to where they are made."""
+
+    def __init__(self, *, workers: int, executor: Any, timeout: float | None) -> None:
+        self._workers = doe.whole_number("workers", workers, least=1)
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise ValueError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
+        if executor is not None and workers > 1:
+            raise ValueError("An executor brings its own workers. Give either workers or executor.")
+        self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+        self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        self._timeout = timeout
+        # Only a process of our own can be ended on time, or can die without harm to the executor.
+        self._shielded = timeout is not None
+
+    def use(self, caller: Caller) -> None:
+        """Take the model as it is now."""
+        self._caller = caller
+        vars(self).pop("_parcel", None)
+
+    @property
+    def in_process(self) -> bool:
+        """Whether runs can change the objects of this process."""
+        threads = isinstance(self._executor, ThreadPoolExecutor)
+        return not self._shielded and (threads or (self._executor is None and self._workers == 1))
+
+    @cached_property
+    def _parcel(self) -> bytes:
+        return pack(self._caller)
+
+    def run(self, places: Sequence[int], task: Callable[[int], Task]) -> Finished:
+        """Yield each place with the outcome of its task, in the order in which they finish."""
+        if not places:
+            return
+        if self._executor is not None:
+            yield from self._on_executor(Chunks(places), task)
+        elif self.in_process:
+            caller = self._caller
+            for place in places:
+                yield place, caller(*task(place))
+        else:
+            yield from Team(self._parcel, task, size=self._workers, timeout=self._timeout).run(places)
+
+    def _on_executor(self, chunks: Chunks, task: Callable[[int], Task]) -> Finished:
+        under_way: dict[Future, list[int]] = {}
+        lost: set[int] = set()
+        slots, looked = self._slots(), time.monotonic()
+        staffed: float | None = looked
+        try:
+            while chunks or under_way:
+                while chunks and len(under_way) < 2 * max(slots, 1):
+                    places = chunks.take(max(slots, 1))
+                    under_way[self._submit([task(place) for place in places])] = places
+                for future in wait(under_way, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+                    outcomes = self._collect(future, under_way[future], chunks, lost)
+                    places = under_way.pop(future)
+                    chunks.put_back(places[len(outcomes) :])
+                    yield from zip(places, outcomes, strict=False)
+                if time.monotonic() - looked > _SECONDS_BETWEEN_LOOKS:
+                    slots, looked = self._slots(), time.monotonic()
+                    staffed = looked if slots else staffed
+                    if staffed and looked - staffed > _SECONDS_WITHOUT_WORKERS:
+                        staffed = None
+                        _warn("The Dask cluster has no workers. The runs will go on as soon as one joins.")
+        except BrokenExecutor:
+            self._executor, self._workers = None, min(max(slots, 1), os.cpu_count() or 1)
+            _warn("A worker of the executor died and left it unusable. The runs go on in simdoe's own processes.")
+            chunks.put_back([place for places in under_way.values() for place in places])
+            yield from self.run(chunks.take_all(), task)
+        finally:
+            for future in under_way:
+                future.cancel()
+
+    def _slots(self) -> int:
+        """How many runs the executor can make at once."""
+        if hasattr(self._client, "nthreads"):
+            try:
+                return sum(self._client.nthreads().values())
+            except Exception as error:
+                raise _cut_off(error) from error
+        return getattr(self._executor, "_max_workers", None) or _CHUNKS_FOR_UNKNOWN_SIZE // 2
+
+    def _submit(self, tasks: list[Task]) -> Future:
+        try:
+            if self.in_process:
+                return self._executor.submit(_run_chunk, self._caller, tasks)
+            return self._executor.submit(_run_packed, self._parcel, pack(tasks), self._shielded, self._timeout)
+        except BrokenExecutor as error:
+            failed: Future = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _collect(self, future: Future, places: list[int], chunks: Chunks, lost: set[int]) -> list[Outcome]:
+        """Return the outcomes of the first runs of a chunk. The others are to be made again."""
+        try:
+            outcomes, seconds = future.result()
+        except (BrokenExecutor, ModelError):
+            raise
+        except Exception as error:
+            if type(error).__name__ != "KilledWorker":
+                raise _cut_off(error) from error
+            if places[0] in lost:
+                return [Failure("the cluster lost each worker that tried this run")]
+            lost.add(places[0])
+            self._shielded = True
+            return []
+        chunks.took(seconds, len(outcomes))
+        return outcomes
+
+
+def _run_chunk(caller: Caller, tasks: Sequence[Task]) -> tuple[list[Outcome], float]:
+    start = time.perf_counter()
+    outcomes = []
+    for task in tasks:
+        outcomes.append(caller(*task))
+        if time.perf_counter() - start > 5 * SECONDS_PER_CHUNK:
+            break  # These runs are slower than those before, and the finished ones are due in the store.
+    return outcomes, time.perf_counter() - start
+
+
+def _run_packed(parcel: bytes, packed: bytes, shielded: bool, timeout: float | None) -> tuple[list[Outcome], float]:
+    def in_child(*task: Any) -> Outcome:
+        with closing(Team(parcel, lambda _: task, size=1, timeout=timeout).run([0])) as finished:
+            return next(finished)[1]
+
+    try:
+        caller, tasks = in_child if shielded else unpack(parcel), pickle.loads(packed)
+    except Exception as error:
+        raise unloadable(describe(error)) from None
+    return _run_chunk(caller, tasks)
+
+
+def _cut_off(error: Exception) -> ModelError:
+    return ModelError(
+        f"The executor gave up: {describe(error).cause}. Check that it is still running, and that its workers have "
+        "simdoe installed. Runs in a store are kept."
+    )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, doe.StudyWarning, stacklevel=2)

@@ -1,0 +1,107 @@
+"""The loop of a worker process: it reads requests from its standard input and answers on its standard output."""
+
+import contextlib
+import importlib
+import io
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from sim._running.models.call import describe
+from sim._running.origin import is_users
+from sim._running.processes.parcel import unpack
+
+
+class _Forwarded(io.RawIOBase):
+    """Hands what a model prints to the parent, so that it shows up in a notebook or above a progress bar."""
+
+    def __init__(self, name: str, send: Callable[[str, Any], None]) -> None:
+        self._name, self._send, self._process = name, send, os.getpid()
+
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return 2
+
+    def write(self, data: Any) -> int:
+        if os.getpid() != self._process:
+            return os.write(2, data)  # A fork of the model's must not write between this process's messages.
+        self._send(self._name, bytes(data).decode(errors="replace"))
+        return len(data)
+
+
+def serve() -> None:
+    """Answer requests until the parent closes the pipe."""
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Compiled code that reads or prints must not touch the pipes.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    lock = threading.Lock()
+
+    def send(kind: str, content: Any) -> None:
+        with lock:
+            answers.write(pickle.dumps((kind, content)))
+            answers.flush()
+
+    streams = [
+        io.TextIOWrapper(_Forwarded(name, send), "utf-8", "backslashreplace", "\n", line_buffering=True)  # type: ignore[type-var]
+        for name in ("stdout", "stderr")
+    ]
+    sys.stdout, sys.stderr = streams
+    imported_since = time.time()
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            parcel, surroundings, packed_tasks = pickle.load(requests)
+            try:
+                if surroundings:
+                    _adopt(*surroundings)
+                if parcel:
+                    imported_since = _forget_edited_modules(imported_since)
+                    caller = unpack(parcel)
+                tasks = pickle.loads(packed_tasks)
+            except (Exception, SystemExit) as error:
+                send("unloadable", describe(error))
+                return
+            send("started", None)
+            for task in tasks:
+                outcome = caller(*task)
+                for stream in streams:
+                    stream.flush()
+                send("done", outcome)
+
+
+def _adopt(folder: str, path: list[str], environment: dict[str, str]) -> None:
+    os.chdir(folder)
+    sys.path[:] = path
+    os.environ.clear()
+    os.environ.update(environment)
+
+
+def _forget_edited_modules(since: float) -> float:
+    """Drop the user's modules if one was edited or left behind, and return the time from which all are fresh."""
+    files = {
+        name: Path(file)
+        for name, module in list(sys.modules.items())
+        if name != "__main__"
+        and str(file := getattr(module, "__dict__", {}).get("__file__", "")).endswith(".py")
+        and is_users(module)
+    }
+    reachable = {Path(folder).absolute() for folder in sys.path}
+    importlib.invalidate_caches()
+    for name, file in files.items():
+        if (
+            not file.exists()
+            or file.stat().st_mtime > since
+            or ("." not in name and file.stem == name and file.parent not in reachable)
+        ):
+            for stale in files:
+                del sys.modules[stale]
+            unpack.cache_clear()
+            return time.time()
+    return since

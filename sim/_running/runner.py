@@ -1,0 +1,281 @@
+"""Run one model in many batches."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+import doe
+from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments
+from sim._running.models.command import Command
+from sim._running.models.model import OWN_COLUMNS, Failure, Model, ModelError, Outcome, Task, positive
+from sim._running.points import Points, Settings
+from sim._running.precision import Precision, Tolerance, next_count
+from sim._running.processes.execute import Dispatcher
+from sim._running.reduce import Shape, reduce_point, shapes_of, usual_kinds
+from sim._running.results import Results
+from sim._running.seeds import MAX_RUNS, Seeds, stream_keys
+from sim._running.storage.shelf import Shelf
+from sim._running.tabulate import Runs, name_points, tabulate
+
+Progress = bool | Callable[[int, int], None] | None
+
+_TRIAL_RUNS = 16
+
+
+class Runner:
+    """Runs one model in many batches, for loops that choose their next runs from the last. Use it in a ``with`` block.
+
+    The options are those of `run`. A runner leaves its warnings in each result's ``warnings`` and does not issue
+    them. No two streams of one runner ever share a seed.
+
+    Attributes
+    ----------
+    calls
+        The runs asked for so far, whether they were made or found in the store.
+    """
+
+    def __init__(
+        self,
+        model: Callable[..., Any] | Model,
+        *,
+        warmup: str | int | None = "auto",
+        antithetic: bool = False,
+        workers: int = 1,
+        executor: Any = None,
+        store: str | os.PathLike[str] | None = None,
+        timeout: float | None = None,
+        retry: bool = False,
+        progress: Progress = False,
+        stop_on_failure: bool = True,
+    ) -> None:
+        self.calls = 0
+        self._model = model = model if isinstance(model, Model) else Model(model)
+        self._skip = None if warmup == "auto" else doe.whole_number("warmup, unless 'auto',", warmup or 0, least=0)
+        if retry not in (True, False):
+            raise ValueError(f"retry must be True or False, not {retry!r}. True makes the store's failed runs again.")
+        function, random = model.function, random_arguments(model)
+        if antithetic and not {"rng", "streams"}.intersection(random):
+            raise ValueError("Antithetic runs mirror the draws from rng or streams, but the model takes neither.")
+        limit = timeout = None if timeout is None else positive("timeout", timeout)
+        if isinstance(function, Command):
+            function = function._limited_to(timeout)
+            limit, timeout = function.timeout, None
+        outputs = None if model.outputs is None else tuple(model.outputs)
+        self._caller = Caller(function, dict(model.fixed), outputs, random, self._skip or 0, bool(antithetic))
+        self._dispatcher = Dispatcher(workers=workers, executor=executor, timeout=timeout)
+        self._dispatcher.use(self._caller)
+        self._shelf = None
+        with ExitStack() as stack:
+            if store is not None:
+                self._shelf = Shelf(store, self._caller, version=model.version, timeout=limit, retry=retry)
+                stack.callback(self._shelf.close)
+            self._tell = stack.enter_context(_reporter(progress))
+            self._stack: ExitStack | None = stack.pop_all()
+        # Without a seed of the user's, the store's own lets the same call resume.
+        self._unseeded = np.random.default_rng(self._shelf.entropy if self._shelf else None)
+        self._seeds = Seeds()
+        self._shapes: Counter[Shape] = Counter()
+        self._checked: dict[tuple[str, ...], list[str]] = {}
+        self._on_trial = stop_on_failure
+        self._first_failure: tuple[int, Failure, str] | None = None
+        self._failed_trials = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Write the last runs to the store. Worker processes stay ready for the next runner until Python ends."""
+        stack, self._stack = self._stack, None
+        if stack:
+            stack.close()
+
+    def run(
+        self,
+        design: Settings = None,
+        *,
+        replications: int | None = None,
+        precision: Tolerance = None,
+        relative_precision: Tolerance = None,
+        max_replications: int = 1000,
+        level: float = 0.95,
+        rng: int | np.random.Generator | None = None,
+        common: bool = False,
+        first_replication: int = 0,
+    ) -> Results:
+        """Make one batch of runs: by default one at each point, or ten at first if a precision is asked for.
+
+        Replications are numbered from `first_replication`. With the same integer `rng`, a later batch can so
+        continue an earlier one, and stay on common random numbers with it.
+        """
+        if self._stack is None:
+            raise ValueError("This runner is closed. Run the batch inside its with block.")
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        points, target = Points(design), None
+        first = doe.whole_number("first_replication", first_replication, least=0)
+        if precision is None and relative_precision is None:
+            count = most = doe.whole_number("replications", 1 if replications is None else replications, least=1)
+        else:
+            target = Precision(precision, relative_precision, level=level, random=bool(self._caller.random))
+            most = doe.whole_number("max_replications", max_replications, least=2)
+            count = min(10, most) if replications is None else doe.whole_number("replications", replications, least=2)
+            if count > most:
+                raise ValueError(f"replications is {count}, above max_replications of {most}. Raise the cap.")
+        if points.count * count > MAX_RUNS:
+            raise ValueError(f"{points.count:,} points × {count:,} replications exceed the limit of {MAX_RUNS:,} runs.")
+        notes = list(self._check(points))
+        keys = stream_keys(self._entropy(rng), points.keys, common=common)
+        if self._shelf and self._shelf.model_changed():
+            self._dispatcher.use(self._caller)
+        self._reused = 0
+        try:
+            runs = self._make(points, keys, np.full(points.count, first), np.full(points.count, count))
+            if target:
+                runs = self._refine(points, keys, runs, target, most, notes)
+        finally:
+            if self._shelf and self._dispatcher.in_process and self._reused < self.calls:
+                self._shelf.note_own_changes()
+        return tabulate(
+            self._model, points, runs, self._shapes, warmup=self._skip, reused=self._reused, level=level, notes=notes
+        )
+
+    def _check(self, points: Points) -> list[str]:
+        names = tuple(points.columns)
+        if names not in self._checked:
+            check_arguments(self._model, names)
+            for name in {*names, *OWN_COLUMNS}.intersection([*self._model.derived, *(self._model.outputs or ())]):
+                raise ValueError(name_clash(name))
+            function = self._model.function
+            self._checked[names] = function._check(names, self._model.fixed) if isinstance(function, Command) else []
+        return self._checked[names]
+
+    def _entropy(self, rng: int | np.random.Generator | None) -> int:
+        if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+            return int(np.random.default_rng(self._unseeded if rng is None else rng).integers(2**63))
+        return doe.whole_number("rng, unless a numpy Generator,", rng, least=0)
+
+    def _refine(
+        self, points: Points, keys: NDArray, runs: Runs, target: Precision, most: int, notes: list[str]
+    ) -> Runs:
+        """Add replications in rounds. Each round depends only on the results, so any number of workers agrees."""
+        unsettled: Sequence[int] = range(points.count)
+        missed: dict[int, dict[str, float]] = {}
+        while unsettled:
+            spans, usual = runs.spans(), usual_kinds(self._shapes)
+            more = np.zeros(points.count, dtype=int)
+            for point in unsettled:
+                rows = reduce_point(
+                    self._model, points.setting(point), runs.outcomes[spans[point]], usual, self._skip
+                ).rows
+                if needed := target.needed(rows, [*usual, *self._model.derived]):
+                    more[point] = next_count(len(rows), max(needed.values()), most) - len(rows)
+                    if not more[point]:
+                        missed[point] = needed
+            if unsettled := np.flatnonzero(more).tolist():
+                following = runs.replication[[span.stop - 1 for span in spans]] + 1
+                runs = runs.joined(self._make(points, keys, following, more))
+        if missed:
+            names = " or ".join(dict.fromkeys(repr(name) for needed in missed.values() for name in needed))
+            notes.append(
+                f"At {name_points(sorted(missed), points)} {most:,} replications did not give {names} the precision "
+                "asked for. Raise max_replications or, for a mean near zero, give an absolute precision."
+            )
+        return runs
+
+    def _make(self, points: Points, keys: NDArray, firsts: NDArray, counts: NDArray) -> Runs:
+        """Find or make `counts` runs at each point, numbered from `firsts`."""
+        point = np.repeat(np.arange(points.count), counts)
+        replication = np.arange(len(point)) + np.repeat(firsts + counts - np.cumsum(counts), counts)
+        # Replication by replication, so that more of them change no seed, and scattered over the design, so that
+        # the first runs are a fair trial of the model and every worker gets its share of the slow points.
+        order = np.lexsort((point * 0.6180339887 % 1, replication))
+        runs = Runs(point, replication, np.empty(len(point), dtype=np.int64))
+        runs.seed[order] = self._seeds.issue(keys[point[order]], replication[order])
+        outcomes: list[Any] = self._stored(points, runs)
+        missing = [place for place in order.tolist() if outcomes[place] is None]
+        self._reused += len(point) - len(missing)
+        self.calls += len(point)
+        self._on_trial = self._on_trial and not any(isinstance(outcome, dict) for outcome in outcomes)
+        trial = {place: self.calls - len(missing) + rank for rank, place in enumerate(missing[:_TRIAL_RUNS])}
+
+        def task(place: int) -> Task:
+            return points.setting(point.item(place)), runs.seed.item(place)
+
+        shelf, tell, done = self._shelf, self._tell, self.calls - len(missing)
+        if tell and len(missing) < len(point):
+            tell(done, self.calls)
+        with closing(self._dispatcher.run(missing, task)) as finished:
+            for place, outcome in finished:
+                outcomes[place] = outcome
+                if shelf:
+                    shelf.put(points.keys[point.item(place)], runs.seed.item(place), outcome)
+                if tell:
+                    tell(done := done + 1, self.calls)
+                if self._on_trial:
+                    self._try(
+                        outcome, trial.get(place), f"{points.describe(point[place])} with seed {runs.seed[place]}"
+                    )
+        runs.outcomes = outcomes
+        self._shapes += shapes_of(outcomes)
+        if self._first_failure and self._first_failure[1].misnamed:
+            self._stop_if_all_failed()
+        return runs
+
+    def _stored(self, points: Points, runs: Runs) -> list[Outcome | None]:
+        if not self._shelf:
+            return [None] * len(runs.point)
+        return self._shelf.find([points.keys[point] for point in runs.point.tolist()], runs.seed.tolist())
+
+    def _try(self, outcome: Outcome, rank: int | None, where: str) -> None:
+        """Stop if the runs that were started first all fail. Those that finish first would be mostly failures."""
+        if not isinstance(outcome, Failure):
+            self._on_trial = False
+        elif rank is not None:
+            self._failed_trials += 1
+            if not self._first_failure or rank < self._first_failure[0]:
+                self._first_failure = rank, outcome, where
+            if self._failed_trials >= _TRIAL_RUNS:
+                self._stop_if_all_failed()
+
+    def _stop_if_all_failed(self) -> None:
+        if self._on_trial and self._first_failure:
+            _, failure, where = self._first_failure
+            if failure.misnamed:
+                raise ValueError(failure.cause)
+            runs = "its first run" if self._failed_trials == 1 else f"each of its first {self._failed_trials} runs"
+            raise ModelError(f"The model failed in {runs}. At {where}: {failure.cause}\n{failure.detail}".rstrip())
+
+
+@contextmanager
+def _reporter(progress: Progress) -> Iterator[Callable[[int, int], None] | None]:
+    if progress is not True:
+        if progress and not callable(progress):
+            raise ValueError(
+                f"progress must be True, False or a function of the runs done and in all, not {progress!r}."
+            )
+        yield progress or None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = *bars.Progress.get_default_columns(), bars.MofNCompleteColumn()
+    # Redirecting would move what a model prints from standard output to standard error.
+    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task, shown = bar.add_task("Running"), 0.0
+
+        def tell(done: int, total: int) -> None:
+            nonlocal shown
+            if done == total or time.monotonic() - shown > 0.05:
+                bar.update(task, completed=done, total=total)
+                shown = time.monotonic()
+
+        yield tell

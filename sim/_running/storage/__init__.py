@@ -1,0 +1,1 @@
+"""Finished runs, and the test of whether they are still valid."""

@@ -1,0 +1,187 @@
+"""Finished runs in an SQLite file. docs/running.md describes the format."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import operator
+import os
+import secrets
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sim._output.batches import Batches
+from sim._running.models.model import Failure, ModelError, Outcome
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"sdoe")
+_SECONDS_BETWEEN_WRITES = 0.25
+_SEEDS_PER_QUERY = 500
+_SCHEMA = (
+    "CREATE TABLE about (entropy INTEGER NOT NULL)",
+    "CREATE TABLE models (fingerprint TEXT NOT NULL, files TEXT NOT NULL, model TEXT NOT NULL,"
+    " PRIMARY KEY (fingerprint, files))",
+    "CREATE TABLE variants (id INTEGER PRIMARY KEY, model TEXT NOT NULL, options TEXT NOT NULL,"
+    " UNIQUE (model, options))",
+    "CREATE TABLE runs (variant INTEGER NOT NULL, setting TEXT NOT NULL, seed INTEGER NOT NULL,"
+    " outputs TEXT, series BLOB, failure TEXT, PRIMARY KEY (variant, setting, seed))",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+
+
+class Store:
+    """An open store. SQLite's locks and journal keep it whole when processes share it or are killed.
+
+    Each write waits for the disk, so quick runs are written in groups. A timer writes those that a slow run follows.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = path
+        self._lock = threading.RLock()
+        self._unwritten: dict[tuple[int, str, int], Outcome] = {}
+        self._written_at = time.monotonic()
+        self._timer: threading.Timer | None = None
+        try:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            self._connection = sqlite3.connect(Path(path), timeout=600, isolation_level=None, check_same_thread=False)
+        except (OSError, TypeError, sqlite3.Error) as error:
+            raise ValueError(f"Cannot use {path} as a run store: {error}. Choose another path.") from None
+        try:
+            self.entropy = self._prepare()
+        except (ModelError, ValueError) as error:
+            self._connection.close()
+            raise ValueError(
+                f"Cannot use {path} as a run store: {error.__cause__ or error}. Choose another path."
+            ) from None
+
+    def _prepare(self) -> int:
+        with self._transaction() as database:
+            is_new = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+        with self._transaction("IMMEDIATE" if is_new else "") as database:
+            if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+                for statement in _SCHEMA:
+                    database.execute(statement)
+                database.execute("INSERT INTO about VALUES (?)", [secrets.randbits(63)])
+            if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise ValueError("it is some other database")
+            if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
+                raise ValueError(f"it has format {version}, but this release of simdoe reads format {FORMAT_VERSION}")
+            database.execute("PRAGMA cache_size = -65536")
+            return database.execute("SELECT entropy FROM about").fetchone()[0]
+
+    @contextlib.contextmanager
+    def _transaction(self, mode: str = "") -> Iterator[sqlite3.Connection]:
+        try:
+            with self._lock, self._connection:
+                self._connection.execute(f"BEGIN {mode}")
+                yield self._connection
+        except sqlite3.Error as error:
+            raise ModelError(f"The run store {self._path} failed: {error}. The runs already in it are kept.") from error
+
+    def variant(self, fingerprint: str, files: Mapping[str, str], options: str) -> tuple[str, int]:
+        """Return the name of a model in the store, and the number of its variant with these options.
+
+        Only the files that a model had when it was first stored are compared. One that came later is its own log.
+        """
+        find = "SELECT id FROM variants WHERE model = ? AND options = ?"
+        with self._transaction() as database:
+            known = database.execute("SELECT files, model FROM models WHERE fingerprint = ?", [fingerprint]).fetchall()
+            model = next((name for had, name in known if json.loads(had).items() <= files.items()), None)
+            found = database.execute(find, [model, options]).fetchone()
+        if model is None or found is None:
+            with self._transaction("IMMEDIATE") as database:
+                if model is None:
+                    key = [fingerprint, json.dumps(files)]
+                    database.execute("INSERT OR IGNORE INTO models VALUES (?, ?, ?)", [*key, secrets.token_hex(8)])
+                    (model,) = database.execute(
+                        "SELECT model FROM models WHERE fingerprint = ? AND files = ?", key
+                    ).fetchone()
+                database.execute("INSERT OR IGNORE INTO variants VALUES (NULL, ?, ?)", [model, options])
+                found = database.execute(find, [model, options]).fetchone()
+        return model, found[0]
+
+    def add_aliases(self, aliases: Mapping[str, str]) -> None:
+        """Record further fingerprints of models, by fingerprint."""
+        with self._transaction("IMMEDIATE") as database:
+            database.executemany("INSERT OR IGNORE INTO models VALUES (?, '{}', ?)", aliases.items())
+
+    def find(self, variant: int, settings: Sequence[str], seeds: Sequence[int]) -> list[Outcome | None]:
+        """Return the stored run for each pair of a setting and a seed. Equal settings are best given together."""
+        found: list[Outcome | None] = []
+        with self._transaction() as database:
+            if (
+                not self._unwritten
+                and not database.execute("SELECT 1 FROM runs WHERE variant = ?", [variant]).fetchone()
+            ):
+                return [None] * len(seeds)
+            for setting, group in itertools.groupby(zip(settings, seeds, strict=True), key=operator.itemgetter(0)):
+                while part := [seed for _, seed in itertools.islice(group, _SEEDS_PER_QUERY)]:
+                    query = "SELECT seed, outputs, series, failure FROM runs WHERE variant = ? AND setting = ?"
+                    rows = database.execute(
+                        f"{query} AND seed IN (?{',?' * (len(part) - 1)})", [variant, setting, *part]
+                    )
+                    written = {seed: _decode(*row) for seed, *row in rows}
+                    found += [self._unwritten.get((variant, setting, seed)) or written.get(seed) for seed in part]
+        return found
+
+    def put(self, variant: int, setting: str, seed: int, outcome: Outcome) -> None:
+        """Add a run."""
+        with self._lock:
+            self._unwritten[variant, setting, seed] = outcome
+            # Not left to the timer, which cannot run while compiled code holds the interpreter.
+            if time.monotonic() - self._written_at > _SECONDS_BETWEEN_WRITES:
+                self._write()
+            elif self._timer is None:
+                self._timer = threading.Timer(2 * _SECONDS_BETWEEN_WRITES, self._write_late)
+                self._timer.start()
+
+    def close(self) -> None:
+        """Write what is left, and let go of the file."""
+        with self._lock, contextlib.closing(self._connection):
+            self._write()
+
+    def _write_late(self) -> None:
+        with self._lock, contextlib.suppress(ModelError):  # The next write will meet the same error and raise it.
+            self._write()
+
+    def _write(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if self._unwritten:
+            rows = [(*key, *_encode(outcome)) for key, outcome in self._unwritten.items()]
+            with self._transaction("IMMEDIATE") as database:
+                database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+            self._unwritten.clear()
+        self._written_at = time.monotonic()
+
+
+def _encode(outcome: Outcome) -> tuple[str | None, bytes | None, str | None]:
+    if isinstance(outcome, Failure):
+        return None, None, json.dumps(dataclasses.asdict(outcome))
+    parts, series = [], b""
+    for name, value in outcome.items():
+        if isinstance(value, Batches):
+            text = f'{{"length":{value.length},"start":{len(series) // 8},"count":{len(value.means)}}}'
+            series += value.means.astype("<f8").tobytes()
+        else:
+            text = repr(value)  # Exact, and several times as fast as json.dumps.
+        parts.append(f"{json.encoder.encode_basestring_ascii(name)}:{text}")
+    return f"{{{','.join(parts)}}}", series or None, None
+
+
+def _decode(outputs: str, series: bytes | None, failure: str | None) -> Outcome:
+    if failure:
+        return Failure(**json.loads(failure))
+    values: dict[str, Any] = json.loads(outputs)
+    for name, value in values.items() if series else ():
+        if isinstance(value, dict) and series:
+            values[name] = Batches(np.frombuffer(series, "<f8", value["count"], 8 * value["start"]), value["length"])
+    return values

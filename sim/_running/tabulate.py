@@ -1,0 +1,156 @@
+"""Put the runs of a batch in a table, and say what is wrong with them."""
+
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sim._output.batches import Batches
+from sim._output.steady_state import NOT_STATIONARY, TOO_SHORT
+from sim._running.models.model import Failure, Model, Outcome
+from sim._running.points import Points
+from sim._running.reduce import Shape, kinds, reduce_point, usual_kinds
+from sim._running.results import Results
+
+_WARMUP_COLUMNS = ("point", "response", "verdict", "warmup", "length", "curve")
+_FAILURE_COLUMNS = ("point", "replication", "seed", "cause", "detail")
+_MOST_POINTS_NAMED = 5
+
+
+@dataclass
+class Runs:
+    """Runs in the order of their points, and within each point of their replications."""
+
+    point: NDArray
+    replication: NDArray
+    seed: NDArray
+    outcomes: list[Outcome] = field(default_factory=list)
+
+    def joined(self, more: "Runs") -> "Runs":
+        pairs = [(self.point, more.point), (self.replication, more.replication), (self.seed, more.seed)]
+        columns, outcomes = [np.concatenate(pair) for pair in pairs], self.outcomes + more.outcomes
+        order = np.argsort(columns[0], kind="stable")
+        point, replication, seed = (column[order] for column in columns)
+        return Runs(point, replication, seed, [outcomes[place] for place in order.tolist()])
+
+    def spans(self) -> list[slice]:
+        """The rows of each point that has any."""
+        edges = [0, *(np.flatnonzero(np.diff(self.point)) + 1).tolist(), len(self.point)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def tabulate(
+    model: Model,
+    points: Points,
+    runs: Runs,
+    shapes: Counter[Shape],
+    *,
+    warmup: int | None,
+    reused: int,
+    level: float,
+    notes: Sequence[str],
+) -> Results:
+    """Build the results. `shapes` counts the shapes of all runs so far, also those of earlier batches."""
+    usual = usual_kinds(shapes)
+    responses = tuple(dict.fromkeys([*usual, *model.derived]))
+    rows: list[Any] = runs.outcomes
+    warmups = []
+    if len(shapes) > 1 or model.derived or Batches in usual.values():
+        rows = []
+        for point, span in enumerate(runs.spans()):
+            reduced = reduce_point(model, points.setting(point), runs.outcomes[span], usual, warmup)
+            rows += reduced.rows
+            warmups += [{"point": point, **found} for found in reduced.warmups]
+
+    status = ["ok"] * len(rows)
+    failures = {}
+    for place, row in enumerate(rows):
+        if isinstance(row, Failure):
+            status[place] = f"failed: {row.cause}"
+            numbers = (int(column[place]) for column in (runs.point, runs.replication, runs.seed))
+            failures[place] = dict(zip(_FAILURE_COLUMNS, [*numbers, row.cause, row.detail], strict=True))
+        elif isinstance(row, str):
+            status[place] = f"{NOT_STATIONARY}: {row}"
+    columns = {name: _column(values)[runs.point] for name, values in points.columns.items()} | {"point": runs.point}
+    if points.blocks is not None:
+        columns["block"] = points.blocks.to_numpy()[runs.point]
+    columns |= {"replication": runs.replication, "seed": runs.seed, "status": np.array(status, dtype=object)}
+    for name in responses:
+        if name in columns:
+            raise ValueError(
+                f"The response {name!r} has the name of a factor or of a column of the results. Rename it."
+            )
+        columns[name] = np.array([row[name] if isinstance(row, dict) else math.nan for row in rows], dtype=float)
+
+    found = [*_about_failures(list(failures.values()), len(rows), points), *_about_series(warmups, points), *notes]
+    if rare := sorted({name for shape in shapes for name in kinds(shape)} - set(usual)):
+        found.append(f"Only some runs return {', '.join(map(repr, rare))}, so it is left out. Return it in every run.")
+    return Results(
+        pd.DataFrame(columns, copy=False),
+        responses,
+        _frame(dict(enumerate(warmups)), _WARMUP_COLUMNS),
+        tuple(found),
+        reused,
+        _frame(failures, _FAILURE_COLUMNS),
+        level,
+    )
+
+
+def _column(values: list[Any]) -> NDArray:
+    types = set(map(type, values))
+    return np.array(values) if types <= {int, float} or types == {bool} else np.fromiter(values, dtype=object)
+
+
+def _frame(rows: Mapping[int, Mapping[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), index=list(rows)) if rows else _empty(columns).copy(deep=False)
+
+
+@functools.cache
+def _empty(columns: tuple[str, ...]) -> pd.DataFrame:
+    """Making an empty table takes longer than all the rest of a small batch."""
+    return pd.DataFrame(np.empty((0, len(columns)), dtype=object), columns=list(columns))
+
+
+def _about_failures(failures: Sequence[Mapping[str, Any]], total: int, points: Points) -> list[str]:
+    return [
+        f"{len(failures):,} of {total:,} runs failed and have no result. The first, at "
+        f"{points.describe(first['point'])} with seed {first['seed']}: {first['cause'].rstrip('.')}."
+        for first in failures[:1]
+    ]
+
+
+def _about_series(warmups: Sequence[Mapping[str, Any]], points: Points) -> list[str]:
+    advice = {
+        NOT_STATIONARY: "is not stationary, so those runs have no result. Narrow the factors' ranges, run longer, "
+        "or set the warm-up to 0 if the model is meant to end",
+        TOO_SHORT: "is too short to show a steady state, so its mean may depend on how the run starts. Run longer, "
+        "or set the warm-up to 0 if the model is meant to end",
+    }
+    drifting = {found["point"] for found in warmups if found["verdict"] == NOT_STATIONARY}
+    texts = []
+    for verdict, text in advice.items():
+        hits = [
+            found
+            for found in warmups
+            if found["verdict"] == verdict and (verdict == NOT_STATIONARY or found["point"] not in drifting)
+        ]
+        if hits:
+            names = " or ".join(dict.fromkeys(repr(found["response"]) for found in hits))
+            texts.append(f"At {name_points([found['point'] for found in hits], points)} the series {names} {text}.")
+    return texts
+
+
+def name_points(chosen: Sequence[int], points: Points) -> str:
+    """Write ``2 of 9 points (speed = 1; speed = 1.1)``."""
+    distinct = list(dict.fromkeys(chosen))
+    if points.count == 1:
+        return points.describe(0)
+    named = "; ".join(points.describe(point) for point in distinct[:_MOST_POINTS_NAMED])
+    return f"{len(distinct):,} of {points.count:,} points ({named}{'; …' * (len(distinct) > _MOST_POINTS_NAMED)})"
