@@ -91,6 +91,40 @@ def screening(trials):
             print(f"| {case[0]} | {' | '.join(cells)} | {runs['calls'].median():.0f} | {runs['calls'].max():.0f} |")
 
 
+# Name, factors, noise, and the mean on −1 to 1 with the number of factors in it. The largest effect is 10.
+FRACTIONS = [
+    ("7 factors, effects 10, 4 and 1", 7, "normal", lambda x: 5 * x[0] + 2 * x[1] + x[2] / 2, 3),
+    ("7 factors, one only curved, by 1", 7, "normal", lambda x: 5 * x[0] + 2 * x[1] + x[2] ** 2, 3),
+    ("The same, exponential noise", 7, "skewed", lambda x: 5 * x[0] + 2 * x[1] + x[2] ** 2, 3),
+    ("The same, 10 % of the runs fail", 7, "failing", lambda x: 5 * x[0] + 2 * x[1] + x[2] ** 2, 3),
+    ("The same without noise", 7, "none", lambda x: 5 * x[0] + 2 * x[1] + x[2] ** 2, 3),
+    ("8 factors, one only in an interaction", 8, "normal", lambda x: 5 * x[0] + 2 * x[1:4].sum() + x[0] * x[4], 5),
+    ("15 factors, noise sd from 0.6 to 1.9", 15, "uneven", lambda x: 5 * x[0] + 2 * x[1] + 2 * x[2] ** 2, 3),
+    ("30 factors, five active", 30, "normal", lambda x: 5 * x[0] + x[1:4].sum() + 2 * x[4] ** 2 + x[0] * x[1], 5),
+]
+
+
+def screen_by_fraction(case, trial):
+    _, count, noise, function, active = case
+    order = np.random.default_rng([3, trial]).permutation(count)
+
+    def model(seed, **setting):
+        x = np.fromiter(setting.values(), float)[order]
+        return function(x) + NOISES[noise](noise_source(seed, x), function(x))
+
+    result = optimize.factorial_screening(model, count, rng=trial)
+    kept = result.table["kept"].to_numpy()[order]
+    return kept[:active].all(), kept[active:].mean(), result.evaluations
+
+
+def fraction(trials):
+    print("\n`factorial_screening` with its defaults, so that the threshold is about 0.5. The noise has sd 1.\n")
+    print("| Case | All active factors kept, % (≥ 95) | Idle factors kept, % | Mean calls |\n" + "|---" * 4 + "|")
+    for case in FRACTIONS:
+        found, idle, calls = np.mean([screen_by_fraction(case, trial) for trial in range(trials)], axis=0)
+        print(f"| {case[0]} | {percent(found)} | {percent(idle)} | {calls:.0f} |")
+
+
 # Name, standard deviations, noise. The first system leads all others by exactly the indifference of 0.5.
 SELECTIONS = [
     ("2 systems", [1, 1], "normal"),
@@ -180,7 +214,7 @@ def calibration(trials):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (screening, selection, calibration)}
+    parts = {part.__name__: part for part in (fraction, screening, selection, calibration)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200, help="trials of each case; selection makes twice as many")
     parser.add_argument("--only", choices=parts)

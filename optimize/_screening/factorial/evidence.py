@@ -37,9 +37,9 @@ class Finding:
         return float(np.nan_to_num(abs(self.effect.estimate) / self.threshold))
 
     @property
-    def weight(self) -> tuple[int, float]:
-        """Orders the findings on a factor; the greatest decides."""
-        return _RANKS[self.verdict], self.size
+    def weight(self) -> tuple[int, bool, float]:
+        """Orders the findings on a factor; the greatest decides. A slope mostly repeats the main effect."""
+        return _RANKS[self.verdict], self.effect.kind != SLOPE, self.size
 
 
 class Evidence:
@@ -84,10 +84,10 @@ class Evidence:
                     found.append(Finding(place, shared, effect, self.response, self.threshold, settled, pairs))
         return found
 
-    def may_hide(self, kept: np.ndarray) -> bool:
-        """Say whether an interaction that is put down to kept factors may instead involve one that is not kept."""
+    def parted_by(self, flipped: np.ndarray) -> bool:
+        """Say whether reversing some factors would split the alias chain of an important interaction."""
         return any(
-            {1, 2} <= {int(kept[list(pair)].sum()) for pair in effect.terms}
+            len({flipped[first] == flipped[second] for first, second in effect.terms}) > 1
             for effect in self.effects
             if effect.kind == INTERACTION and self.verdict(effect) == IMPORTANT
         )

@@ -48,11 +48,13 @@ class Experiment:
             self.plan.avoid(self.sampler.broken, self.failing | self.plan.constrained)
             self._add(self.plan.runnable(), self._replications)
         self._settle()
-        kept = self.kept()
-        if any(evidence.may_hide(kept) for evidence in self.evidence):
-            # Reversing the other factors parts their interactions with kept ones from those among the kept ones.
+        # Heredity is only a guess, so it is put to the test where it decides the fate of a factor. Reversing the
+        # factors without an effect of their own parts their interactions with the others from all other pairs.
+        own = [any(finding.verdict == IMPORTANT and not finding.pairs for finding in found) for found in self.findings]
+        flipped = ~(self._given | self.failing | own)
+        if any(evidence.parted_by(flipped) for evidence in self.evidence):
             count = min(map(self.sampler.count, working_corners(self.plan, self.sampler)))
-            folded = self.plan.folded(~kept)
+            folded = self.plan.folded(flipped)
             if self._add(folded, count):
                 self.plan.corners += folded
                 self._settle()

@@ -72,12 +72,13 @@ def conclude(experiment: Experiment, keep: Collection[str]) -> FactorialScreenin
                 reason = other
             elif kept:
                 undecided.append(name)
-                reason = "No factor has an effect that is both significant and large enough." if blind else reason
+                if blind and math.isfinite(effect.half):
+                    reason = "No factor has an effect that is both significant and large enough."
         ends = effect.estimate - effect.half, effect.estimate + effect.half
         rows.append((finding.response, effect.kind, effect.estimate, *ends, finding.verdict, bool(kept), reason))
     columns = ["response", "term", "effect", "low", "high", "verdict", "kept", "reason"]
     table = pd.DataFrame(rows, columns=columns, index=pd.Index(plan.names, name="factor"))
-    ranked = sorted(deciding, key=lambda finding: finding.weight, reverse=True)
+    ranked = sorted(deciding, key=lambda finding: (finding.verdict == IMPORTANT, finding.size), reverse=True)
     important = tuple(plan.names[finding.place] for finding in ranked if table["kept"].iloc[finding.place])
     thresholds = {evidence.response: evidence.threshold for evidence in experiment.evidence}
     runs = sampler.runs()
@@ -130,6 +131,8 @@ def _reason(finding: Finding, names: list[str]) -> str:
         subject = f"interaction with {' or '.join(map(repr, partners[:3]))}{' or others' * (len(partners) > 3)}"
         if finding.verdict == UNDECIDED and finding.settled:
             return f"An effect of {size} on {finding.response!r} may be its {subject}, or that of another pair."
+        if finding.settled and len(effect.terms) > 1:
+            return f"An effect of {size} on {finding.response!r} is most likely its {subject}."
         subject += f" in {finding.response!r}"
     else:
         subject = f"{effect.kind} {'on' if effect.kind == MAIN else 'in'} {finding.response!r}"
