@@ -1,0 +1,78 @@
+"""Confirm a setting that was chosen elsewhere."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import doe
+import sim
+from optimize._problem.confirmation import judge
+from optimize._problem.experiment import CONFIRMATION, agree, check_level, takes_randomness, with_phases
+from optimize._problem.goals import Goals, Objective
+from optimize._problem.optimum import Optimum, announce, recommendation, refusal
+
+
+def confirm(
+    model: Any,
+    setting: Mapping[str, Any] | Optimum,
+    *,
+    replications: int = 30,
+    goal: Goals | None = None,
+    response: str | None = None,
+    level: float = 0.95,
+    rng: int | np.random.Generator | None = None,
+    warmup: str | int | None = "auto",
+    workers: int = 1,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    progress: bool | Callable[[int, int], None] = False,
+) -> Optimum:
+    """Run one setting afresh, and report what it achieves.
+
+    The result is not `feasible` if the setting is unstable, fails often or breaks a limit. A model that takes no
+    random numbers and gives the same result twice is not run again.
+
+    Parameters
+    ----------
+    setting
+        The factors' values, or an `Optimum`, whose goals are then the default.
+    goal, response
+        As for `rsm`. With several aims, each needs its worst and best value.
+    """
+    factors = {}
+    if isinstance(setting, Optimum):
+        goal = setting.goals if goal is None and response is None else goal
+        factors, setting = setting.factors, setting.x
+    if not isinstance(setting, Mapping) or not setting:
+        raise ValueError(f"setting must map factor names to values, such as {{'speed': 2}}, not {setting!r}.")
+    objective = Objective("min" if goal is None else goal, response)
+    if objective.unscaled:
+        name = objective.names[objective.unscaled[0]]
+        raise ValueError(
+            f"One setting cannot scale the desirability of {name!r}. Give its goal a worst and a best value."
+        )
+    check_level(level)
+    replications = doe.whole_number("replications", replications, least=2)
+    # A child generator keeps these seeds apart from those of a search or design that had the same rng.
+    key = int(np.random.default_rng(rng).spawn(1)[0].integers(2**63))
+    running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
+    with sim.Runner(model, timeout=timeout, progress=progress, **running) as runner:
+        first = replications if takes_randomness(model) else 2
+        batches = [runner.run([dict(setting)], replications=first, rng=key)]
+        values = batches[0].table[list(batches[0].responses)].to_numpy(dtype=float)
+        exact = agree(values, values[0])
+        if first < replications and not exact:
+            batches.append(runner.run([dict(setting)], replications=replications - first, rng=key, first_replication=2))
+    table = with_phases(pd.concat([batch.table for batch in batches], ignore_index=True), CONFIRMATION)
+    check = judge(batches, objective, level, exact=exact)
+    fields = {"level": level, "factors": factors, "method": "confirmation", "evaluations": len(table), "table": table}
+    if check.estimate is None or check.fault:
+        result = refusal(objective, f"{doe.format_setting(setting)} is not feasible: {check.fault}.", [], **fields)
+    else:
+        result = recommendation(objective, setting, check.estimate, check.notes, **fields)
+    announce(result.warnings)
+    return result

@@ -1,0 +1,154 @@
+"""The same goals, solved on fitted metamodels without any run."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import doe
+import metamodel
+from optimize._problem.confirmation import nothing_works
+from optimize._problem.experiment import check_level
+from optimize._problem.goals import Goals, Objective
+from optimize._problem.optimum import Estimate, Optimum, announce, levels, recommendation, refusal
+from optimize._problem.solver import solve
+from optimize._problem.space import Rule, Space
+
+# As a share of the runs' range: a Latin hypercube stops a little short of the limits that it was drawn for.
+_NEAR_LIMIT = 0.25
+
+
+def on_metamodel(
+    fits: metamodel.Fit | Mapping[str, metamodel.Fit] | Iterable[metamodel.Fit],
+    *,
+    goal: Goals = "min",
+    response: str | None = None,
+    constraints: Iterable[Rule] = (),
+    start: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+    rng: int | np.random.Generator | None = 0,
+) -> Optimum:
+    """Find the best setting of fitted metamodels, within the ranges that their runs cover.
+
+    The mean and interval are predictions. They assume that the metamodels are right, and lean to the good side because
+    the setting was chosen for its prediction, so pass the result to `confirm` if the model can be run. Limits on
+    responses are kept by the one-sided confidence bound where that is possible.
+
+    Parameters
+    ----------
+    fits
+        One fit, or one for each response with a goal.
+    goal, response, constraints
+        As for `rsm`.
+    start
+        A setting to try beside those that the solver picks.
+    """
+    surfaces = Predictions(fits, Objective(goal, response), constraints, level, rng)
+    objective, space = surfaces.objective, surfaces.space
+    fields = {
+        "level": level,
+        "factors": space.factors,
+        "method": "metamodel",
+        "evaluations": 0,
+        "table": pd.DataFrame(),
+    }
+    starts = surfaces.starts if start is None else np.vstack([space.first_point(start, surfaces.rng), surfaces.starts])  # type: ignore[list-item]
+    if not len(starts):
+        result = refusal(objective, nothing_works(pd.DataFrame()), [], **fields)
+    else:
+
+        def assess(points: NDArray) -> tuple[NDArray, NDArray]:
+            means, margins = surfaces.predict(points)
+            return objective.loss(means), objective.slack(means, margins)
+
+        def best(points: NDArray) -> NDArray:
+            return solve(assess, space, points, surfaces.rng, effort=4)
+
+        point = best(starts)
+        if objective.broken(surfaces.predict(point[None])[0][0]):
+            surfaces.cautious = False
+            point = best(starts)
+        estimate, notes = surfaces.estimate(point)
+        if broken := objective.broken(estimate.means):
+            why = f"At the nearest, {doe.format_setting(space.setting(point))}, {' and '.join(broken)}."
+            result = refusal(objective, f"The metamodel predicts no feasible setting. {why}", notes, **fields)
+        else:
+            result = recommendation(objective, space.setting(point), estimate, notes, **fields)
+    announce(result.warnings)
+    return result
+
+
+class Predictions:
+    """The fits of the responses with a goal, and the space that they all cover."""
+
+    def __init__(self, fits: Any, objective: Objective, constraints: Iterable[Rule], level: float, rng: Any) -> None:
+        check_level(level)
+        listed = list(
+            fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, list | tuple) else [fits]
+        )
+        if not listed or not all(isinstance(fit, metamodel.Fit) for fit in listed):
+            raise ValueError(f"fits must come from metamodel.fit, alone or by response, not a {type(fits).__name__}.")
+        named = dict(fits) if isinstance(fits, Mapping) else {fit.response: fit for fit in listed}
+        objective.bind(list(named))
+        self._fits = [named[name] for name in objective.names]
+        self.objective, self._level, self.rng, self.cautious = objective, level, np.random.default_rng(rng), True
+        self.space = Space(_covered(self._fits), constraints)
+        self.starts = self.space.scatter(500, self.rng)
+        if len(self.starts):
+            objective.calibrate(self.predict(self.starts)[0])
+
+    def predict(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """The means, and the margins by which they must keep their limits."""
+        frame = pd.DataFrame(self.space.columns(points))
+        with _collected_warnings():
+            means = np.column_stack([fit.predict(frame) for fit in self._fits])
+            margins = np.zeros_like(means)
+            for column, sign, _ in self.objective.limits if self.cautious else ():
+                interval = self._fits[column].interval(frame, level=levels(self.objective, self._level)[1])
+                reach = np.abs(interval["low" if sign > 0 else "high"].to_numpy() - means[:, column])
+                margins[:, column] = np.fmax(margins[:, column], reach)
+        return means, margins
+
+    def estimate(self, point: NDArray) -> tuple[Estimate, list[str]]:
+        """The prediction at one point, and the fits' warnings about it."""
+        frame = pd.DataFrame(self.space.columns(point[None]))
+        with _collected_warnings() as caught:
+            tables = [
+                pd.concat([fit.interval(frame, level=level) for fit in self._fits])
+                for level in levels(self.objective, self._level)
+            ]
+        plain, one_sided, joint = (table[["low", "high"]].to_numpy().T for table in tables)
+        return Estimate(tables[0]["mean"].to_numpy(), plain, one_sided, joint), [str(each.message) for each in caught]
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", doe.StudyWarning)
+        yield caught
+
+
+def _covered(fits: list[metamodel.Fit]) -> dict[str, doe.Factor]:
+    """The factors of all fits, narrowed to what the runs of each cover."""
+    factors: dict[str, Any] = {}
+    for fit in fits:
+        runs = fit.runs
+        for name, own in fit.factors.items():
+            factor, seen = factors.get(name, own), runs[name]
+            try:
+                if isinstance(own, doe.Categorical):
+                    factors[name] = replace(factor, levels=[level for level in factor.levels if level in set(seen)])
+                    continue
+                least, most = seen.min().item(), seen.max().item()
+                near = _NEAR_LIMIT * np.ptp(ends := own.encode([least, most]))
+                low = own.low if ends[0] + 1 <= near else least
+                high = own.high if 1 - ends[1] <= near else most
+                factors[name] = replace(factor, low=max(low, factor.low), high=min(high, factor.high))
+            except (ValueError, AttributeError, TypeError):
+                raise ValueError(f"The fits' runs share no range of {name!r}. Fit them to the same design.") from None
+    return factors

@@ -1,0 +1,118 @@
+"""A global search by an Optuna sampler, with the recommendation taken from a metamodel of all its trials."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import doe
+from optimize._optimum.surrogate import Surrogate
+from optimize._optimum.trials import Trials, check_sampler
+from optimize._problem.confirmation import Recommend, conclude
+from optimize._problem.experiment import Experiment, open_experiment
+from optimize._problem.goals import Goals, Objective
+from optimize._problem.optimum import Optimum, announce
+from optimize._problem.space import Rule, Space
+
+_SAMPLER_SHARE = 0.6
+_ROUNDS = 6
+
+
+def search(
+    model: Any,
+    factors: doe.Factors,
+    *,
+    goal: Goals = "min",
+    response: str | None = None,
+    constraints: Iterable[Rule] = (),
+    budget: int = 500,
+    sampler: Any = "tpe",
+    start: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+    rng: int | np.random.Generator | None = None,
+    warmup: str | int | None = "auto",
+    workers: int = 1,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    progress: bool | Callable[[int, int], None] = False,
+) -> Optimum:
+    """Search the whole space with Optuna, and confirm the best setting with fresh runs.
+
+    The best trial of a noisy model is mostly luck. So a Gaussian process over all trials places the last runs and
+    picks the setting. Factors may be continuous, integer or categorical. The result's `study` is the Optuna study.
+
+    Parameters
+    ----------
+    sampler
+        ``"tpe"``, ``"cmaes"`` or any Optuna sampler, which needs a seed of its own to be reproducible.
+    start
+        A setting to try first.
+    goal, response, constraints, budget, level, rng, warmup, workers, executor, store, timeout, progress
+        As for `rsm`.
+    """
+    space, objective = Space(factors, constraints), Objective(goal, response)
+    check_sampler(sampler)
+    running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
+    with open_experiment(
+        model, space, objective, budget, level=level, rng=rng, timeout=timeout, progress=progress, **running
+    ) as experiment:
+        point, recommend = space.first_point(start, experiment.rng), None
+        trials = Trials(experiment, sampler, point)
+        if point is not None:
+            experiment.run(point[None], "start")
+            experiment.explore(min(10 + 2 * space.size, max(budget // 5, 3)))
+            experiment.check_noise()
+        if experiment.ok.any():
+            _log_best_run(experiment, "exploration", "Runs are spread over the whole space.")
+            if experiment.exact and space.count <= experiment.left:
+                experiment.run_new(space.everything(), "exploration")
+                _log_best_run(
+                    experiment, "exploration", "The model has no noise and few settings, so each is run once."
+                )
+                recommend = _best_run(experiment)
+            else:
+                last = round(_SAMPLER_SHARE * (experiment.calls + experiment.left))
+                trials.sample(last)
+                _log_best_run(experiment, "sampler", f"{type(trials.study.sampler).__name__} chose the runs.")
+                recommend = _refine(experiment)
+        trials.record()
+        result = conclude(experiment, recommend, level, method="search", study=trials.study)
+    announce(result.warnings)
+    return result
+
+
+def _log_best_run(experiment: Experiment, action: str, reason: str) -> None:
+    """A noisy best run gets no estimate, since its value is too good."""
+    row = experiment.best_row()
+    experiment.log(action, reason, experiment.points[row], experiment.values[row] if experiment.exact else None)
+
+
+def _best_run(experiment: Experiment) -> Recommend:
+    return lambda _: experiment.points[experiment.best_row()]
+
+
+def _refine(experiment: Experiment) -> Recommend:
+    """Spend the rest of the budget on the settings that the metamodel cannot yet tell from the best."""
+    surrogate = Surrogate(experiment)
+    for rounds in range(_ROUNDS, -1, -1):
+        surrogate.update(tune=rounds % 3 == 0)
+        best = surrogate.optimum()
+        reason = f"The optimum of a Gaussian process over {experiment.ok.sum()} runs."
+        experiment.log("metamodel", reason, best, surrogate.means(best[None])[0])
+        if not rounds or not experiment.left:
+            break
+        experiment.run(surrogate.next_runs(best, -(-experiment.left // rounds)), "refinement")
+    if experiment.exact:
+        experiment.run_new(best[None], "refinement")
+        return _best_run(experiment)
+
+    def recommend(caution: float) -> NDArray:
+        if caution == 1:
+            return best
+        surrogate.update()
+        return surrogate.optimum(caution)
+
+    return recommend

@@ -1,0 +1,1 @@
+"""Metamodels that are quick enough to be refitted at every step of an optimiser."""
