@@ -257,13 +257,17 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--effort", type=float, default=1.0)
     parser.add_argument("--keep", action="store_true", help="start from the present table")
+    parser.add_argument("--most-runs", type=int, default=2**MOST_BITS, help="leave larger fractions as they are")
     options = parser.parse_args()
-    present = list(read_table()) if options.keep else []
+    present = list(read_table()) if TABLE.exists() else []
     lines, designs = [HEADER, "runs,factors,generators\n"], []
     for bits in range(3, MOST_BITS + 1):
-        search = Search(bits, np.random.default_rng([options.seed, bits]), options.effort)
-        designs = search.run(designs, [columns for own_bits, columns in present if own_bits == bits])
+        kept = [columns for own_bits, columns in present if own_bits == bits]
+        if 2**bits <= options.most_runs:
+            search = Search(bits, np.random.default_rng([options.seed, bits]), options.effort)
+            designs = search.run(designs, kept if options.keep else [])
+            print(f"Searched {2**bits} runs.", flush=True)  # noqa: T201
+        else:
+            designs = kept
         lines += [f"{2**bits},{len(columns)},{' '.join(map(str, columns[bits:]))}\n" for columns in designs]
-        most = {r: max((s for s, (p, _) in search.best.items() if not any(p[: r - 1])), default=0) for r in (5, 6, 7)}
-        print(f"{2**bits} runs: most factors by resolution {most}", flush=True)  # noqa: T201
     TABLE.write_text("".join(lines), encoding="utf-8", newline="\n")

@@ -43,6 +43,11 @@ def plackett_burman(factors: Factors, *, runs: int | None = None, center: int = 
 
 def orthogonal_array(size: int, runs: int) -> NDArray:
     """Return `size` balanced, orthogonal ±1 columns in `runs` runs, or in the next number that can be built."""
+    if runs in (32, 128) and 2 * size > runs:
+        # Paley's cyclic array spreads each interaction thinly, where a regular one puts it all on one main effect.
+        squares = np.isin(np.arange(runs - 1), np.arange(runs - 1) ** 2 % (runs - 1))
+        shifts = (np.arange(size) - np.arange(runs - 1)[:, None]) % (runs - 1)
+        return np.vstack([np.where(squares[shifts], 1.0, -1.0), -np.ones(size)])
     if runs & (runs - 1) == 0:
         # These sizes are regular fractions, where the choice of columns decides what is aliased.
         bits = runs.bit_length() - 1

@@ -25,6 +25,13 @@ def block_columns(blocks: NDArray) -> NDArray:
     return columns - columns.mean(axis=0)
 
 
+def unit_columns(matrix: NDArray) -> NDArray:
+    """Centre and scale columns so that their products are correlations. A constant column becomes zero."""
+    centred = matrix - matrix.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    return centred / np.where(lengths > 1e-9, lengths, np.inf)
+
+
 def products(names: Sequence[str], sizes: Iterable[int]) -> list[Term]:
     """List the interactions of each number of factors in `sizes`."""
     return [Term(tuple((name, 1) for name in members)) for size in sizes for members in combinations(names, size)]
@@ -95,6 +102,7 @@ class ModelColumns:
             labels += [label] if width == 1 else [f"{label}[{number + 1}]" for number in range(width)]
         return labels
 
-    def fits(self, coded: NDArray) -> bool:
+    def fits(self, coded: NDArray, blocks: NDArray | None) -> bool:
         """Tell whether these runs can estimate every coefficient."""
-        return len(coded) >= len(self) and np.linalg.matrix_rank(self(coded), rtol=1e-9) == len(self)
+        matrix = self(coded) if blocks is None else np.hstack([self(coded), block_columns(blocks)])
+        return np.linalg.matrix_rank(matrix, rtol=1e-9) == matrix.shape[1]

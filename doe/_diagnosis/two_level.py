@@ -99,7 +99,7 @@ class TwoLevel:
             for length, value in enumerate(_krawtchouk(distance, self.size)):
                 totals[length] += int(pairs[distance]) * value
         counts = {length: Fraction(total, totals[0]) for length, total in enumerate(totals) if length and total}
-        return {length: int(count) if count.denominator == 1 else float(count) for length, count in counts.items()}
+        return {length: _plain(count) for length, count in counts.items()}
 
     def _distance_counts(self) -> NDArray:
         if self.regular:
@@ -157,6 +157,11 @@ class TwoLevel:
             level = [(word ^ generators[i], i + 1) for word, start in level for i in range(start, len(generators))]
             found += [self.signed(word) for word, _ in level if word.bit_count() <= (max_length or self.size)]
         return sorted(found, key=lambda word: (len(word[1]), word[1]))
+
+
+def _plain(count: Fraction) -> float:
+    # With a thousand factors, a count may be too large for a float.
+    return round(count) if count.denominator == 1 or count > 2**53 else float(count)
 
 
 def _krawtchouk(distance: int, size: int) -> list[int]:

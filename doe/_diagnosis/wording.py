@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from doe._diagnosis.columns import ModelColumns, products
+from doe._diagnosis.columns import ModelColumns, products, unit_columns
 from doe._diagnosis.estimability import Estimability
 from doe._diagnosis.two_level import MAX_IRREGULAR_RUNS, TwoLevel, distinct_rows
 from doe._messages import counted, listing
@@ -128,13 +128,6 @@ def _correlations(design: "Design", pairs_fit: bool) -> list[str]:
     return lines
 
 
-def unit_columns(matrix: np.ndarray) -> np.ndarray:
-    """Centre and scale columns so that their products are correlations. A constant column becomes zero."""
-    centred = matrix - matrix.mean(axis=0)
-    lengths = np.linalg.norm(centred, axis=0)
-    return centred / np.where(lengths > 1e-9, lengths, np.inf)
-
-
 def _chains(aliases: Mapping[str, list[str]]) -> list[str]:
     lines, seen = [], set()
     for effect, others in aliases.items():
@@ -167,8 +160,10 @@ def estimability(model: str | Sequence[str], reasons: Mapping[str, str], found: 
     if not reasons:
         return [f"The runs can estimate {subject} ({counted(count, 'term')} and the intercept)."]
     lines = _shortened([f"  {label} {reason}." for label, reason in reasons.items()], "not_estimable lists all")
-    lacking = len(found.columns) - 1 - found.model_df
+    lacking, runs = len(found.columns) - 1 - found.model_df, len(found.coded)
+    too_few = [f"{counted(runs, 'run')} are too few for {len(found.columns):,} coefficients."]
     return [
+        *(too_few if 1 < runs < len(found.columns) else []),
         f"The runs cannot estimate {len(reasons)} of the {counted(count, 'term')} of {subject}:",
         *lines,
         f"Drop terms, or add at least {counted(lacking, 'run')} with doe.optimal(..., augment=design).",

@@ -1,6 +1,7 @@
 """The columns of the best known fraction of each size."""
 
 import csv
+import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
@@ -43,6 +44,15 @@ def reaches(columns: Sequence[int], bits: int, resolution: int) -> bool:
     return len(columns) == bits or not subset_counts(columns, bits, min(resolution - 1, len(columns)))[1:, 0].any()
 
 
+def best_with_resolution(size: int, bits: int, resolution: int) -> list[int] | None:
+    """Return the best known fraction, or None unless it has at least this resolution."""
+    # Effects of under half the resolution need distinct columns, which rules out many sizes without a search.
+    if sum(math.comb(size, order) for order in range(min((resolution + 1) // 2, size + 1))) > 2**bits:
+        return None
+    columns = best_columns(size, bits)
+    return columns if reaches(columns, bits, resolution) else None
+
+
 def best_columns(size: int, bits: int) -> list[int]:
     """Return `size` columns for 2^`bits` runs with the least aberration known. The base factors come first."""
     if size <= bits + 1:
@@ -68,7 +78,10 @@ def _grown(start: list[int], size: int, bits: int, pool: NDArray) -> list[int]:
     columns, counts = list(start), subset_counts(start, bits, 4)
     while len(columns) < size:
         # Each set of j columns whose product is the new column makes a word of length j + 1.
-        columns.append(int(pool[np.lexsort(counts[::-1, pool])[0]]))
+        choices = pool
+        for words in counts[1:]:
+            choices = choices[words[choices] == words[choices].min()]
+        columns.append(int(choices[0]))
         counts = with_column(counts, columns[-1])
     return columns
 

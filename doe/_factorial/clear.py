@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from doe._factorial.catalogue import best_columns, reaches, subset_counts, with_column
+from doe._factorial.catalogue import best_with_resolution, reaches, subset_counts, with_column
 from doe._factorial.generators import read_product
 
 _BEAM_CELLS = 20_000
@@ -30,10 +30,8 @@ def read_pairs(clear: str | Sequence[str], names: Sequence[str]) -> list[tuple[i
 
 def clear_columns(size: int, bits: int, pairs: Sequence[tuple[int, int]], resolution: int) -> list[int] | None:
     """Search for a fraction of at least this resolution that keeps `pairs` clear; None if none is found."""
-    best = best_columns(size, bits)
-    if not reaches(best, bits, resolution):
-        return None
-    if not pairs or reaches(best, bits, 5):
+    best = best_with_resolution(size, bits, resolution)
+    if best is None or not pairs or reaches(best, bits, 5):
         return best
     # With more factors than half the runs, every interaction is aliased (Chen and Hedayat, 1998).
     if size > 2 ** (bits - 1):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from doe._design import Design, check_size, with_warnings
 from doe._factorial.arranging import arranged
 from doe._factorial.blocking import TooManyBlocks, block_numbers
-from doe._factorial.catalogue import MAX_BITS, best_columns, odd_columns, reaches, sign_matrix
+from doe._factorial.catalogue import MAX_BITS, best_with_resolution, odd_columns, sign_matrix
 from doe._factorial.clear import clear_columns, read_pairs
 from doe._factorial.generators import read_generators
 from doe._factors import Factors, as_factors
@@ -79,7 +79,7 @@ def fewest_runs(size: int, resolution: int) -> float:
     """Return the runs of the smallest known fraction with this resolution; infinite if it is past the limits."""
     if size > MAX_FRACTION_FACTORS:
         return math.inf
-    return next((2**bits for bits in _sizes(size) if reaches(best_columns(size, bits), bits, resolution)), math.inf)
+    return next((2**bits for bits in _sizes(size) if best_with_resolution(size, bits, resolution)), math.inf)
 
 
 def fraction_of_resolution(size: int, resolution: int) -> NDArray:
@@ -97,8 +97,8 @@ def _smallest(size: int, resolution: int, pairs: Sequence[tuple[int, int]]) -> l
     for bits in _sizes(size):
         if columns := clear_columns(size, bits, pairs, resolution):
             return columns
-    columns, reached = best_columns(size, MAX_BITS), 3
-    while reaches(columns, MAX_BITS, reached + 1):
+    reached = 3
+    while best_with_resolution(size, MAX_BITS, reached + 1):
         reached += 1
     cure = "Name fewer interactions in clear" if reached >= resolution else f"The nearest is resolution={reached}"
     raise ValueError(

@@ -14,7 +14,7 @@ MAX_SPREAD_RUNS = 20_000
 MAX_OPTIMISED_FACTORS = 1000
 _MOST_DISTANCES = 4_000_000
 _STEPS_PER_CELL = 80
-_MOST_WORK = 1e9
+_MOST_WORK = 3e8
 
 
 def latin_hypercube(
@@ -87,7 +87,7 @@ def _spread(earlier: NDArray, places: NDArray, rng: np.random.Generator) -> NDAr
     # A large design has no room for all its distances, so each round moves only the most crowded runs.
     points, movable = np.vstack([places, earlier]), min(runs, _MOST_DISTANCES // total)
     rounds = 1 if movable == runs else 4
-    steps = int(min(_STEPS_PER_CELL * movable * size + 5000, _MOST_WORK / rounds / (total + 4 * size)))
+    steps = int(min(_STEPS_PER_CELL * movable * size + 5000, _MOST_WORK / (total + 4 * movable + 4 * size)))
     for _ in range(rounds):
         if movable < runs:
             points[:runs] = points[np.argsort(_nearest_later(points, runs), kind="stable")]
