@@ -216,7 +216,7 @@ def calibration(trials):
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (fraction, screening, selection, calibration)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="trials of each case; selection makes twice as many")
+    parser.add_argument("--trials", type=int, default=100, help="trials of each case; selection makes twice as many")
     parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", doe.StudyWarning)

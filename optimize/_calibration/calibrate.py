@@ -40,6 +40,7 @@ def calibrate(
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Calibration:
     """Find the parameters for which the model's mean responses come closest to the observed ones.
@@ -94,9 +95,8 @@ def calibrate(
             natural[point] = {name: known[name].decode(value).item() for name, value in zip(known, point, strict=True)}
         return natural[point] | data.situations[situation]
 
-    with sim.Runner(
-        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
-    ) as runner:
+    running = dict[str, Any](workers=workers, executor=executor, store=store, timeout=timeout, retry=retry)
+    with sim.Runner(model, warmup=warmup, progress=progress, **running) as runner:
         searching = budget - final_runs * len(data.situations)
         sampler = Sampler(
             runner, model, setting, responses=responses, budget=searching, rng=generator, common=False, patience=3

@@ -42,6 +42,7 @@ def sequential_bifurcation(
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Screening:
     """Find the few factors that matter among many, when the direction of each effect is known.
@@ -72,9 +73,8 @@ def sequential_bifurcation(
         # Point j has the first j factors at the level that raises the response, and point −j is its mirror image.
         return levels.setting(np.where(places < abs(point), direction, -direction) * (-1 if point < 0 else 1))
 
-    with sim.Runner(
-        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
-    ) as runner:
+    running = dict[str, Any](workers=workers, executor=executor, store=store, timeout=timeout, retry=retry)
+    with sim.Runner(model, warmup=warmup, progress=progress, **running) as runner:
         generator = np.random.default_rng(rng)
         sampler = Sampler(runner, model, setting, responses=[response], budget=budget, rng=generator, common=True)
         search = _Search(sampler, len(places), criterion, mirror)

@@ -36,6 +36,7 @@ def group_screening(
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Screening:
     """Find the few factors that matter among many, whatever the direction of their effects.
@@ -67,9 +68,8 @@ def group_screening(
     def setting(point: bytes) -> dict[str, Any]:
         return levels.setting(np.unpackbits(np.frombuffer(point, dtype=np.uint8), count=count))
 
-    with sim.Runner(
-        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
-    ) as runner:
+    running = dict[str, Any](workers=workers, executor=executor, store=store, timeout=timeout, retry=retry)
+    with sim.Runner(model, warmup=warmup, progress=progress, **running) as runner:
         generator = np.random.default_rng(rng)
         sampler = Sampler(
             runner, model, setting, responses=[response], budget=budget, rng=generator, common=False, patience=4

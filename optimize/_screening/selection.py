@@ -70,6 +70,7 @@ def select_best(
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Selection:
     """Select the best system with probability `level`, provided that it leads by at least `indifference`.
@@ -102,9 +103,8 @@ def select_best(
         # The confirmation of system i is a point of its own, ~i.
         return settings[max(point, ~point)]
 
-    with sim.Runner(
-        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
-    ) as runner:
+    running = dict[str, Any](workers=workers, executor=executor, store=store, timeout=timeout, retry=retry)
+    with sim.Runner(model, warmup=warmup, progress=progress, **running) as runner:
         generator, racing = np.random.default_rng(rng), budget - first_stage
         sampler = Sampler(runner, model, setting, responses=[response], budget=racing, rng=generator, common=True)
         alive, finished = _race(sampler, len(settings), 1 if goal == "max" else -1, indifference, alpha, first_stage)

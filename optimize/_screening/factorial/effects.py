@@ -19,6 +19,7 @@ Term = tuple[int, ...]
 class Effect:
     """One contrast of `points`, from `count` replications. Its `terms` are the factors or pairs that it may be due to.
 
+    `half` is the half-width of its interval, and `bound` a one-sided limit to its size at the significance level.
     `p` allows for the other tests of the same factor, or for those of the other interactions.
     """
 
@@ -26,16 +27,17 @@ class Effect:
     terms: tuple[Term, ...]
     estimate: float
     half: float
+    bound: float
     p: float
     points: Sequence[Point]
     count: int
 
 
 class Measurer:
-    """Computes the effects on one response from the runs so far, with intervals that miss with probability `alpha`."""
+    """Computes the effects on one response so far. Intervals miss with probability `alpha`, bounds with `risk`."""
 
-    def __init__(self, plan: Plan, sampler: Sampler, response: int, alpha: float) -> None:
-        self._plan, self._sampler, self._response, self._alpha = plan, sampler, response, alpha
+    def __init__(self, plan: Plan, sampler: Sampler, response: int, alpha: float, risk: float) -> None:
+        self._plan, self._sampler, self._response, self._alpha, self._risk = plan, sampler, response, alpha, risk
 
     def effects(self) -> list[Effect]:
         """Return every effect that the plan is to give. One that the runs do not give is NaN."""
@@ -50,24 +52,25 @@ class Measurer:
         count = 1 if self._sampler.deterministic else count
         return np.array([self._sampler.values(point, count)[:, self._response] for point in points])
 
-    def _contrast(self, weights: np.ndarray, results: np.ndarray, tests: int) -> tuple[float, float, float]:
-        """Return the estimate, the half-width of its interval and the p-value."""
+    def _contrast(self, weights: np.ndarray, results: np.ndarray, tests: int) -> tuple[float, float, float, float]:
+        """Return the estimate, the half-width of its interval, the bound and the p-value."""
         from scipy.special import stdtr, stdtrit
 
         count = results.shape[1]
         if not count or np.isnan(weights).any():
-            return math.nan, math.nan, 1.0
+            return math.nan, math.nan, math.nan, 1.0
         sample = weights @ (results - results.mean(axis=0))
         # Rounding error, which may be alike in every replication, must not pass for an effect.
         rounding = 1e-13 * np.abs(results).max() * np.abs(weights).sum()
         estimate = float(sample.mean()) if abs(sample.mean()) > rounding else 0.0
         if count == 1 and not self._sampler.deterministic:
-            return estimate, math.inf, 1.0
+            return estimate, math.inf, math.inf, 1.0
         if np.ptp(sample) <= rounding:
-            return estimate, 0.0, float(estimate == 0)
+            return estimate, 0.0, abs(estimate), float(estimate == 0)
         error = float(sample.std(ddof=1)) / math.sqrt(count)
         p = 2 * float(stdtr(count - 1, -abs(estimate) / error))
-        return estimate, error * float(stdtrit(count - 1, 1 - self._alpha / 2)), min(tests * p, 1.0)
+        half, margin = (-error * stdtrit(count - 1, [self._alpha / 2, self._risk])).tolist()
+        return estimate, half, abs(estimate) + margin, min(tests * p, 1.0)
 
     def _effect(
         self, kind: str, terms: Sequence[Term], weights: np.ndarray, points: Sequence[Point], results: np.ndarray
@@ -103,7 +106,7 @@ class Measurer:
             if not len(open_) or np.allclose(squares[open_], len(points)):
                 break
             best = open_[((results.mean(axis=1) @ rest[:, open_]) ** 2 / squares[open_]).argmax()]
-            if self._contrast(rest[:, best], results, 1)[2] > self._alpha / len(points):
+            if self._contrast(rest[:, best], results, len(points))[-1] > self._alpha:
                 break
             chosen.append(best)
             model = np.column_stack([model, columns[:, best]])

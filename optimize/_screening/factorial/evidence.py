@@ -62,7 +62,7 @@ class Evidence:
         size = abs(effect.estimate) * (1 + 1e-9)
         if size >= self.threshold and effect.p < self._risk:
             return IMPORTANT
-        return UNIMPORTANT if size < self.threshold and size + effect.half < 2 * self.threshold else UNDECIDED
+        return UNIMPORTANT if size < self.threshold and effect.bound < 2 * self.threshold else UNDECIDED
 
     def findings(self) -> list[Finding]:
         """Return the verdict of every effect on each factor that it bears on."""
@@ -84,13 +84,15 @@ class Evidence:
                     found.append(Finding(place, shared, effect, self.response, self.threshold, settled, pairs))
         return found
 
-    def parted_by(self, flipped: np.ndarray) -> bool:
-        """Say whether reversing some factors would split the alias chain of an important interaction."""
-        return any(
-            len({flipped[first] == flipped[second] for first, second in effect.terms}) > 1
+    def parted_by(self, flipped: np.ndarray) -> list[Effect]:
+        """Return the interactions, not dismissed, whose alias chains would be split by reversing some factors."""
+        return [
+            effect
             for effect in self.effects
-            if effect.kind == INTERACTION and self.verdict(effect) == IMPORTANT
-        )
+            if effect.kind == INTERACTION
+            and self.verdict(effect) != UNIMPORTANT
+            and len({flipped[first] == flipped[second] for first, second in effect.terms}) > 1
+        ]
 
 
 def failure_causes(plan: Plan, sampler: Sampler, risk: float) -> np.ndarray:

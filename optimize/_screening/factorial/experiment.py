@@ -50,9 +50,8 @@ class Experiment:
         self._settle()
         # Heredity is only a guess, so it is put to the test where it decides the fate of a factor. Reversing the
         # factors without an effect of their own parts their interactions with the others from all other pairs.
-        own = [any(finding.verdict == IMPORTANT and not finding.pairs for finding in found) for found in self.findings]
-        flipped = ~(self._given | self.failing | own)
-        if any(evidence.parted_by(flipped) for evidence in self.evidence):
+        flipped = self._idle()
+        if any(evidence.parted_by(flipped) for evidence in self._telling()):
             count = min(map(self.sampler.count, working_corners(self.plan, self.sampler)))
             folded = self.plan.folded(flipped)
             if self._add(folded, count):
@@ -63,6 +62,11 @@ class Experiment:
         """Mark the factors that cannot be dismissed."""
         doubtful = [any(finding.verdict != UNIMPORTANT for finding in found) for found in self.findings]
         return self._given | self.failing | np.array(doubtful)
+
+    def _idle(self) -> np.ndarray:
+        """Mark the factors that nothing but an interaction could keep in."""
+        own = [any(finding.verdict == IMPORTANT and not finding.pairs for finding in found) for found in self.findings]
+        return ~(self._given | self.failing | own)
 
     def _start(self) -> None:
         sampler, points = self.sampler, self.plan.runnable()
@@ -94,24 +98,24 @@ class Experiment:
                 return
 
     def _judge(self) -> None:
-        plan, sampler = self.plan, self.sampler
+        plan, sampler, risk = self.plan, self.sampler, self._risk
         if not sampler.broken.isdisjoint(plan.corners):
             plan.regular = False
-        self.failing |= failure_causes(plan, sampler, self._risk)
+        self.failing |= failure_causes(plan, sampler, risk)
         names = [str(name) for name in sampler.responses]
         given = self._threshold if isinstance(self._threshold, Mapping) else dict.fromkeys(names, self._threshold)
         for name in given.keys() - names:
             raise ValueError(f"threshold names {name!r}, which is no response. {doe.did_you_mean(name, names)}")
         self.evidence = [
-            Evidence(plan, name, Measurer(plan, sampler, place, self.alpha).effects(), given.get(name), self._risk)
+            Evidence(plan, name, Measurer(plan, sampler, place, self.alpha, risk).effects(), given.get(name), risk)
             for place, name in enumerate(names)
         ]
         self.findings = [[] for _ in plan.names]
-        for evidence in self.telling() or self.evidence:
+        for evidence in self._telling() or self.evidence:
             for finding in evidence.findings():
                 self.findings[finding.place].append(finding)
 
-    def telling(self) -> list[Evidence]:
+    def _telling(self) -> list[Evidence]:
         """Return the evidence of the responses that have a threshold."""
         return [evidence for evidence in self.evidence if not math.isnan(evidence.threshold)]
 
@@ -122,10 +126,12 @@ class Experiment:
             decided = any(finding.settled and finding.verdict != UNIMPORTANT for finding in found)
             if not (decided or self._given[place] or self.failing[place]):
                 effects += [finding.effect for finding in found if not finding.settled]
-        if not all(any(finding.verdict == IMPORTANT for finding in found) for found in self.findings):
-            for evidence in self.evidence:
-                if math.isnan(evidence.threshold):
-                    effects += [effect for effect in evidence.effects if effect.count < _PATIENCE * self._replications]
+        idle = self._idle()
+        for evidence in self.evidence if idle.any() else ():
+            if math.isnan(evidence.threshold):
+                effects += [effect for effect in evidence.effects if effect.count < _PATIENCE * self._replications]
+            else:
+                effects += [effect for effect in evidence.parted_by(idle) if evidence.verdict(effect) != IMPORTANT]
         counts: dict[Point, int] = {}
         for effect in effects:
             if effect.half > 0:

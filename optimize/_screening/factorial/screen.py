@@ -36,6 +36,7 @@ def factorial_screening(
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> FactorialScreening:
     """Find which of up to about 30 factors to keep, by their main effects, curvature and interactions.
@@ -86,9 +87,8 @@ def factorial_screening(
     wanted = [responses] if isinstance(responses, str) else list(dict.fromkeys(responses or ()))
     first = max(min(replications, budget // points), 2)
 
-    with sim.Runner(
-        model, warmup=warmup, workers=workers, executor=executor, store=store, timeout=timeout, progress=progress
-    ) as runner:
+    running = dict[str, Any](workers=workers, executor=executor, store=store, timeout=timeout, retry=retry)
+    with sim.Runner(model, warmup=warmup, progress=progress, **running) as runner:
         generator = np.random.default_rng(rng)
         # A point is given up only after a second batch, since the check for drift has false alarms.
         sampler = Sampler(
