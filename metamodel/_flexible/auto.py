@@ -14,7 +14,7 @@ from metamodel._core.runs import Runs
 from metamodel._flexible import options
 from metamodel._flexible.fits import SMOOTH_KINDS
 from metamodel._flexible.least_squares import LeastSquares, width
-from metamodel._flexible.points import Points, thinned
+from metamodel._flexible.points import Points, thinned, without_twins
 
 # In order of preference: the simplest first, and kriging before radial bases for its better bands.
 CANDIDATES = ("linear", "interactions", "quadratic", "spline", "kriging", "rbf")
@@ -38,7 +38,7 @@ def fit_auto(runs: Runs, given: dict[str, Any]) -> Fit:
     """Return the simplest candidate whose cross-validated error is within noise of the least, with the comparison."""
     options.check_names("auto", given, ("candidates",))
     kinds = _kinds(given.get("candidates", CANDIDATES))
-    points = Points(thinned(runs, _COMPARED_POINTS))
+    points = Points(without_twins(thinned(runs, _COMPARED_POINTS)))
     candidates = {
         kind: _smooth(kind, points, len(runs.counts)) if kind in SMOOTH_KINDS else _polynomial(kind, points, kinds)
         for kind in kinds
@@ -48,7 +48,9 @@ def fit_auto(runs: Runs, given: dict[str, Any]) -> Fit:
     if scored:
         best = min(scored, key=lambda kind: scored[kind].score)
         rounding = (1e-9 * points.noise.mean.std() + runs.rounding) ** 2
-        chosen = next(k for k, c in scored.items() if k == best or c.score <= rounding or _as_good(c, scored[best]))
+        # Noise that common random numbers make smooth looks like signal to cross-validation, so it counts in full.
+        noise = float(np.mean(points.noise.variance / points.noise.count - points.noise.rough() / 2))
+        chosen = next(k for k, c in scored.items() if c.score <= rounding or _as_good(c, scored[best], noise))
         reason = "it has the least error" if chosen == best else f"it is simpler than {best} and within noise of it"
         candidates[chosen].note = f"chosen: {reason}"
         part = f" on {len(points):,} of the points" if points.runs is not runs else ""
@@ -116,8 +118,10 @@ def _smooth(kind: str, points: Points, all_points: int) -> _Candidate:
     return _Candidate(note="it has no point to spare") if np.isnan(squares).any() else _Candidate(squares, fit=fit)
 
 
-def _as_good(simple: Any, best: Any) -> bool:
-    """Say whether a simpler candidate's larger error could be chance."""
+def _as_good(simple: Any, best: Any, noise: float) -> bool:
+    """Say whether a simpler candidate's larger error could be chance. `noise` is a variance that is negligible."""
+    if simple is best or (simple.lack_of_fit > 0.05 and simple.score - best.score <= noise):
+        return True
     if simple.lack_of_fit < 0.001:
         return False
     if best.saturated and not np.isnan(simple.lack_of_fit):

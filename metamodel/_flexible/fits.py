@@ -104,7 +104,9 @@ class SmoothFit(Fit):
         for x, block_columns in self._chunks(coded, blocks, len(self._points)):
             weights, missed = smoother.weights(x, block_columns)
             variance, df = noise.of(weights)
-            missed = self._widening * missed + detail * (1 + np.sum(weights**2, axis=1))
+            # Widening stops where the band would say less than the spread of the means does.
+            missed = np.maximum(missed, np.minimum(self._widening * missed, noise.mean.var()))
+            missed += detail * (1 + np.sum(weights**2, axis=1))
             parts = [(variance, df), (missed, max(smoother.df, 1))]
             if new_run:
                 parts.append((noise.trend.at(x), noise.run_df))

@@ -45,9 +45,12 @@ class Noise:
         self.assume(np.zeros(len(x)), np.inf)
         if self.measured:
             known = self._df > 0
-            self.trend = fit_trend(x[known], self._sample_variance[known], self._df[known])
+            # Equal runs at some points, as when a rare event did not occur, do not prove that they have no noise.
+            varies = self._sample_variance > 1e-24 * np.abs(y).max() ** 2 / len(y)
+            variance = np.where(varies, self._sample_variance, self._sample_variance[varies].min() / 4)
+            self.trend = fit_trend(x[known], variance[known], self._df[known])
             self.df = float(self._df.sum())
-            self.variance, self._variance_df = moderate(self._sample_variance, self._df, self.trend.at(x))
+            self.variance, self._variance_df = moderate(variance, self._df, self.trend.at(x))
             if seed is not None and seed.max() + 1 < len(seed):
                 self._find_sets(point, seed, residual)
         else:

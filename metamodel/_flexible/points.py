@@ -11,6 +11,9 @@ from metamodel._core.runs import Runs
 from metamodel._flexible.noise import Noise
 from metamodel._flexible.smoother import Sample
 
+# As a share of the distance between evenly spread points.
+_TWIN_DISTANCE = 1e-3
+
 
 class Points:
     """The distinct settings of some runs. Inputs span −1 to 1 over the runs, so units and limits do not matter."""
@@ -71,6 +74,18 @@ class Points:
         return Sample(
             self.x, owner, ~self.categorical[owner], noise.mean, blocks, rough, noise.offsets(), df, noise.absent
         )
+
+
+def without_twins(runs: Runs) -> Runs:
+    """Keep one of any points that all but coincide, since each would give the other away when it is left out."""
+    from scipy.spatial import KDTree
+
+    points = Points(runs)
+    spacing = 2 / len(points) ** (1 / len(runs.factors))
+    places = np.column_stack([points.x, points.blocks])
+    near = KDTree(places).query_ball_point(places, _TWIN_DISTANCE * spacing, p=np.inf)
+    kept = np.array([min(twins) for twins in near]) == np.arange(len(points))
+    return runs if kept.all() else replace(runs, table=runs.table[kept[runs.point]])
 
 
 def thinned(runs: Runs, most: int) -> Runs:

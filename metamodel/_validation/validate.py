@@ -13,6 +13,8 @@ from metamodel._core.base import Fit, check_level
 from metamodel._core.kinds import fit_runs
 from metamodel._core.reading import read_runs
 from metamodel._core.runs import Runs, as_frame, emit
+from metamodel._flexible.points import without_twins
+from metamodel._regression import PolynomialFit
 from metamodel._validation.accuracy import measure, read_accuracy
 from metamodel._validation.evidence import TESTED_POINTS, WEIGHED_POINTS, Evidence, on_fresh_runs, on_own_runs
 from metamodel._validation.significance import against_noise
@@ -118,6 +120,9 @@ def cross_validate(fit: Fit, *, accuracy: Accuracy = None, signs: Signs = None, 
             f"Cross-validation of the {fit.model} metamodel, holding out {len(evidence.rows):,} of {size:,} points."
         )
         return _conclude(evidence, method, notes, *options)
+    if not isinstance(fit, PolynomialFit) and (apart := without_twins(runs)) is not runs:
+        notes.append(f"{size - len(apart.counts)} points all but coincide with others, and were set aside.")
+        fit, size = fit_runs(apart, **fit._options()), len(apart.counts)
     evidence = on_own_runs(fit)
     if not len(evidence.rows):
         raise ValueError(

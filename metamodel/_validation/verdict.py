@@ -49,6 +49,9 @@ def judge(
         action = "check simulation"
     opening = "The metamodel is valid." if action == "none" else "The metamodel is not valid."
     step = _other_model(evidence, failed) if action == "change model" else _STEPS[action]
+    if action == "none" and not limits and sizes.noise > sizes.signal:
+        sentences.append("The check is weak, though: the noise is larger than the differences between the points.")
+        step = "Add replications before relying on the metamodel, or state the accuracy that you need."
     return Verdict(action, " ".join([opening, *sentences]), step)
 
 
