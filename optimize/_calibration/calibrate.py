@@ -119,6 +119,7 @@ def calibrate(
     return Calibration(
         x=x,
         parameters=estimates,
+        level=level,
         unidentified=tuple(estimates.index[~estimates["identified"]]),
         table=compared,
         rmse=rmse,

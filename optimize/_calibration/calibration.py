@@ -40,6 +40,7 @@ class Calibration:
 
     x: dict[str, Any]
     parameters: pd.DataFrame
+    level: float
     unidentified: tuple[str, ...]
     table: pd.DataFrame
     rmse: pd.DataFrame

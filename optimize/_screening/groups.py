@@ -127,6 +127,12 @@ class _Stages:
             )
         return sizes, margins
 
+    def _waiting(self, sizes: np.ndarray, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the unmeasured factors whose groups are all active, and those with one that clearly is."""
+        threshold, waiting = self._criterion.threshold, self._alone == ""
+        clearly = np.isfinite(sizes) & (sizes > threshold + margins)
+        return waiting & (sizes > threshold).all(axis=0), waiting & clearly.any(axis=0)
+
     def suspects(self) -> np.ndarray:
         """Return the factors to measure next, the most likely first.
 
@@ -134,11 +140,8 @@ class _Stages:
         cancelled. If a group then is still clearly active, all its members are measured.
         """
         sizes, margins = self._unexplained()
-        threshold, waiting = self._criterion.threshold, self._alone == ""
-        chosen = waiting & (sizes > threshold).all(axis=0)
-        if not chosen.any():
-            chosen = waiting & (np.isfinite(sizes) & (sizes > threshold + margins)).any(axis=0)
-        places = np.flatnonzero(chosen)
+        likely, possible = self._waiting(sizes, margins)
+        places = np.flatnonzero(likely if likely.any() else possible)
         return places[np.argsort(-sizes.min(axis=0, initial=np.inf)[places], kind="stable")]
 
     def measure_singly(self, suspects: np.ndarray) -> bool:
@@ -169,6 +172,9 @@ class _Stages:
     def verdicts(self) -> list[str]:
         """Return each factor's verdict. One that was never measured alone needs a group that is shown to be small."""
         sizes, margins = self._unexplained()
-        cleared = (sizes + margins < self._criterion.critical).any(axis=0)
-        cleared[self.suspects()] = False
+        doubtful = np.logical_or(*self._waiting(sizes, margins)) | (self._alone == UNDECIDED)
+        cleared = np.zeros(self._count, dtype=bool)
+        for (column, _, _), small in zip(self._groupings, sizes + margins < self._criterion.critical, strict=True):
+            # An effect that is still unknown could cancel another in its group.
+            cleared |= small & ~np.isin(column, column[doubtful])
         return np.where(self._alone != "", self._alone, np.where(cleared, UNIMPORTANT, UNDECIDED)).tolist()

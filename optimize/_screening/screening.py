@@ -1,4 +1,4 @@
-"""What both screening methods share: the two levels, the criterion and the result."""
+"""What bifurcation and group screening share: the two levels, the criterion and the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,6 +35,7 @@ class Screening:
     important: tuple[str, ...]
     undecided: tuple[str, ...]
     table: pd.DataFrame
+    level: float
     response: str
     method: str
     runs: pd.DataFrame
@@ -136,7 +137,15 @@ def conclude(
             f"{100 * criterion.miss:.3g} %, and one with {criterion.threshold:g} or less is called important with a "
             f"risk of at most {100 * criterion.false_alarm:.3g} %."
         )
-    response = str(sampler.responses[0])
     return Screening(
-        important, undecided, table, response, method, sampler.runs(), sampler.calls, explanation, tuple(found)
+        important=important,
+        undecided=undecided,
+        table=table,
+        level=1 - criterion.false_alarm,
+        response=str(sampler.responses[0]),
+        method=method,
+        runs=sampler.runs(),
+        evaluations=sampler.calls,
+        explanation=explanation,
+        warnings=tuple(found),
     )

@@ -42,6 +42,7 @@ class Selection:
     mean: float
     low: float
     high: float
+    level: float
     guaranteed: bool
     table: pd.DataFrame
     response: str
@@ -150,6 +151,7 @@ def select_best(
         mean=mean,
         low=mean - half,
         high=mean + half,
+        level=level,
         guaranteed=finished and bool(alive),
         table=table,
         response=name,

@@ -43,6 +43,7 @@ class FactorialScreening:
     important: tuple[str, ...]
     undecided: tuple[str, ...]
     table: pd.DataFrame
+    level: float
     thresholds: Mapping[str, float]
     design: doe.Design
     effects: Mapping[str, metamodel.Effects]
@@ -87,6 +88,7 @@ def conclude(experiment: Experiment, keep: Collection[str]) -> FactorialScreenin
         important=important,
         undecided=tuple(undecided),
         table=table,
+        level=1 - experiment.alpha,
         thresholds=thresholds,
         design=design,
         effects=_corner_effects(experiment),
