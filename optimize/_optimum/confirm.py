@@ -29,6 +29,7 @@ def confirm(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Optimum:
     """Run one setting afresh, and report what it achieves.
@@ -60,7 +61,8 @@ def confirm(
     # A child generator keeps these seeds apart from those of a search or design that had the same rng.
     key = int(np.random.default_rng(rng).spawn(1)[0].integers(2**63))
     running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
-    with sim.Runner(model, timeout=timeout, progress=progress, **running) as runner:
+    running |= {"timeout": timeout, "retry": retry, "progress": progress}
+    with sim.Runner(model, **running) as runner:
         first = replications if takes_randomness(model) else 2
         batches = [runner.run([dict(setting)], replications=first, rng=key)]
         values = batches[0].table[list(batches[0].responses)].to_numpy(dtype=float)

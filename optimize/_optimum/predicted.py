@@ -57,22 +57,19 @@ def on_metamodel(
         "evaluations": 0,
         "table": pd.DataFrame(),
     }
-    starts = surfaces.starts if start is None else np.vstack([space.first_point(start, surfaces.rng), surfaces.starts])  # type: ignore[list-item]
+    starts = surfaces.starts if start is None else np.vstack([space.first_point(start), surfaces.starts])  # type: ignore[list-item]
     if not len(starts):
         result = refusal(objective, nothing_works(pd.DataFrame()), [], **fields)
     else:
 
         def assess(points: NDArray) -> tuple[NDArray, NDArray]:
-            means, margins = surfaces.predict(points)
-            return objective.loss(means), objective.slack(means, margins)
+            means, slack = surfaces.assess(points)
+            return objective.loss(means), slack
 
-        def best(points: NDArray) -> NDArray:
-            return solve(assess, space, points, surfaces.rng, effort=4)
-
-        point = best(starts)
-        if objective.broken(surfaces.predict(point[None])[0][0]):
+        point = solve(assess, space, starts, surfaces.rng, effort=4)
+        if objective.broken(surfaces.assess(point[None])[0][0]):
             surfaces.cautious = False
-            point = best(starts)
+            point = solve(assess, space, starts, surfaces.rng, effort=4)
         estimate, notes = surfaces.estimate(point)
         if broken := objective.broken(estimate.means):
             why = f"At the nearest, {doe.format_setting(space.setting(point))}, {' and '.join(broken)}."
@@ -100,10 +97,10 @@ class Predictions:
         self.space = Space(_covered(self._fits), constraints)
         self.starts = self.space.scatter(500, self.rng)
         if len(self.starts):
-            objective.calibrate(self.predict(self.starts)[0])
+            objective.calibrate(self.assess(self.starts)[0])
 
-    def predict(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """The means, and the margins by which they must keep their limits."""
+    def assess(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """The means, and the slack of each limit beyond the confidence bound."""
         frame = pd.DataFrame(self.space.columns(points))
         with _collected_warnings():
             means = np.column_stack([fit.predict(frame) for fit in self._fits])
@@ -112,7 +109,7 @@ class Predictions:
                 interval = self._fits[column].interval(frame, level=levels(self.objective, self._level)[1])
                 reach = np.abs(interval["low" if sign > 0 else "high"].to_numpy() - means[:, column])
                 margins[:, column] = np.fmax(margins[:, column], reach)
-        return means, margins
+        return means, self.objective.slack(means, margins)
 
     def estimate(self, point: NDArray) -> tuple[Estimate, list[str]]:
         """The prediction at one point, and the fits' warnings about it."""

@@ -35,6 +35,7 @@ def rsm(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Optimum:
     """Find the best setting by response surface methodology, and confirm it with fresh runs.
@@ -60,7 +61,7 @@ def rsm(
         Where to begin. Factors that it leaves out begin in their middle.
     level
         The confidence level of the reported interval.
-    rng, warmup, workers, executor, store, timeout, progress
+    rng, warmup, workers, executor, store, timeout, retry, progress
         As for `sim.run`. With the same `rng` and `store`, an interrupted call resumes and gives the same answer.
     """
     space, objective = Space(factors, constraints), Objective(goal, response)
@@ -68,12 +69,10 @@ def rsm(
         if isinstance(factor, doe.Categorical) and factor.count > 2:
             raise ValueError(f"The levels of {name!r} have no order to climb along. Use search instead of rsm.")
     running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
-    with open_experiment(
-        model, space, objective, budget, level=level, rng=rng, timeout=timeout, progress=progress, **running
-    ) as experiment:
-        point, recommend = space.first_point(start, experiment.rng), None
+    running |= {"timeout": timeout, "retry": retry, "progress": progress}
+    with open_experiment(model, space, objective, budget, level=level, rng=rng, **running) as experiment:
+        point, recommend = experiment.begin(start), None
         if point is not None:
-            experiment.run(point[None], "start")
             reason = "The middle of the allowed ranges." if start is None else "The given start."
             if not experiment.ok[0] or objective.unscaled:
                 experiment.explore(min(10 + 2 * space.size, max(budget // 5, 3)))

@@ -37,6 +37,7 @@ def search(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Optimum:
     """Search the whole space with Optuna, and confirm the best setting with fresh runs.
@@ -50,19 +51,17 @@ def search(
         ``"tpe"``, ``"cmaes"`` or any Optuna sampler, which needs a seed of its own to be reproducible.
     start
         A setting to try first.
-    goal, response, constraints, budget, level, rng, warmup, workers, executor, store, timeout, progress
+    goal, response, constraints, budget, level, rng, warmup, workers, executor, store, timeout, retry, progress
         As for `rsm`.
     """
     space, objective = Space(factors, constraints), Objective(goal, response)
     check_sampler(sampler)
     running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
-    with open_experiment(
-        model, space, objective, budget, level=level, rng=rng, timeout=timeout, progress=progress, **running
-    ) as experiment:
-        point, recommend = space.first_point(start, experiment.rng), None
+    running |= {"timeout": timeout, "retry": retry, "progress": progress}
+    with open_experiment(model, space, objective, budget, level=level, rng=rng, **running) as experiment:
+        point, recommend = experiment.begin(start), None
         trials = Trials(experiment, sampler, point)
         if point is not None:
-            experiment.run(point[None], "start")
             experiment.explore(min(10 + 2 * space.size, max(budget // 5, 3)))
             experiment.check_noise()
         if experiment.ok.any():

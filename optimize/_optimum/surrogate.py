@@ -1,5 +1,7 @@
 """Gaussian processes over all runs of a search: where they put the optimum, and which runs would settle it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,14 +25,13 @@ def likely_to_fail(experiment: Experiment, points: NDArray, neighbours: int = 3)
 
 
 class Surrogate:
-    """One process for each response with a goal. `focuses` are the levels at which each must be most accurate."""
+    """One process for each response with a goal. It is most accurate near the goal, unless the `whole` range counts."""
 
-    def __init__(self, experiment: Experiment, focuses: list | None = None) -> None:
+    def __init__(self, experiment: Experiment, *, whole: bool = False) -> None:
         self._experiment = experiment
-        limits = {column: limit for column, _, limit in experiment.objective.limits}
-        if focuses is None:
-            focuses = [limits[c] if goal.aim is None else goal.aim for c, goal in enumerate(experiment.objective.goals)]
-        self._processes = [Process(experiment.space, focus) for focus in focuses]
+        focuses: dict[int, Any] = {column: limit for column, _, limit in experiment.objective.limits}
+        focuses |= {c: "middle" if whole else experiment.objective.goals[c].aim for c in experiment.objective.aims}
+        self._processes = [Process(experiment.space, focuses[column]) for column in sorted(focuses)]
 
     def update(self, *, tune: bool = True) -> None:
         experiment, ok = self._experiment, self._experiment.ok

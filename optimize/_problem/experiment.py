@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -36,6 +36,7 @@ class Experiment:
         self.values = np.empty((0, len(objective.goals)))
         self.seeds = np.empty(0, dtype=np.int64)
         self.ok = np.empty(0, dtype=bool)
+        self.unstable = np.empty(0, dtype=bool)
         self.exact: bool | None = None
         self.confirmations = min(max(round(0.08 * budget), 6), max(budget // 4, 2), 200)
         self.history: list[dict[str, Any]] = []
@@ -43,7 +44,7 @@ class Experiment:
         self._runner, self._random = runner, takes_randomness(model)
         self._tables: list[pd.DataFrame] = []
         self._phases: list[str] = []
-        self._key = int(self.rng.integers(2**63))
+        self._key = None if rng is None else int(self.rng.integers(2**63))
         self._replication = 0
 
     @property
@@ -53,9 +54,20 @@ class Experiment:
     @property
     def left(self) -> int:
         """The calls that may still go into the search. The rest is kept for confirmation, and for a second try."""
-        risky = bool(self.objective.limits) or not self.ok.all()
-        wanted = 2 + 2 * risky if self.exact else self.confirmations * (2 if risky else 1)
+        tries = 1 + (bool(self.objective.limits) or not self.ok.all()) + bool(self.unstable.any())
+        wanted = tries * (2 if self.exact else self.confirmations)
         return max(self.budget - self.calls - min(wanted, max(self.budget // 3, self.confirmations)), 0)
+
+    def begin(self, start: Mapping[str, Any] | None) -> NDArray | None:
+        """Run the first point and return it, or None if the constraints allow no setting."""
+        point = self.space.first_point(start)
+        if point is not None:
+            self.run(point[None], "start")
+            if self._key is None:
+                # The runner takes this seed from the store, so an unseeded search resumes too.
+                self.rng = np.random.default_rng(self.seeds[0])
+                self._key = int(self.rng.integers(2**63))
+        return point
 
     def run(self, points: NDArray, phase: str, *, independent: bool = False) -> NDArray:
         """Run as many of the points as the budget allows, once each, and return their values.
@@ -106,6 +118,9 @@ class Experiment:
         self.values = np.vstack([self.values, values])
         self.seeds = np.concatenate([self.seeds, table["seed"].to_numpy()])
         self.ok = np.concatenate([self.ok, ok])
+        self.unstable = np.concatenate(
+            [self.unstable, [status.startswith("not stationary") for status in table["status"].tolist()]]
+        )
         self._tables.append(table)
         self._phases += [phase] * len(table)
 
@@ -128,10 +143,18 @@ class Experiment:
         whole = (self.values[rows] == np.round(self.values[rows])).all(axis=0).any()
         tries = 1 if not self._random else 6 if whole else 2
         for row in rows[np.linspace(0, len(rows) - 1, tries).astype(int)]:
-            if not self.left or not agree(self.replicate(self.points[row], 1, "noise check"), self.values[row]):
+            if not self.left or not self._repeats(row):
                 self.exact = False
                 return
         self.exact = True
+
+    def _repeats(self, row: int) -> bool:
+        """Whether a run gives the same again. Series count even without a goal, as they decide on stability."""
+        self.replicate(self.points[row], 1, "noise check")
+        if not self.ok[-1]:
+            return False
+        names = [*self.objective.names, *self.latest.warmups["response"]]
+        return agree(*pd.concat(self._tables).iloc[[row, -1]][names].to_numpy(dtype=float))
 
     def explore(self, count: int) -> None:
         """Spread runs over the whole space, and go on until one of them works."""

@@ -204,11 +204,17 @@ class Objective:
             return mean if self.aim == "min" else -mean
         return (mean - self.aim) ** 2
 
+    def costs(self, means: NDArray) -> NDArray:
+        """One column per aim, in units of the response's range. Less is better."""
+        columns = []
+        for column in self.aims:
+            aim, mean = self.goals[column].aim, means[:, column]
+            columns.append(mean if aim == "min" else -mean if aim == "max" else np.abs(mean - aim))
+        return np.column_stack(columns) / self.scales[self.aims]
+
     def merit(self, means: NDArray) -> NDArray:
         """The loss with a penalty for broken limits, for methods that need one number per run. Less is better."""
-        loss = self.loss(means)
-        if not self.several:
-            loss = (loss if isinstance(self.aim, str) else np.sqrt(loss)) / self.scales[self.aims[0]]
+        loss = self.loss(means) if self.several else self.costs(means)[:, 0]
         return loss + _PENALTY * np.sqrt(violation(self.slack(means)))
 
     def worsen(self, means: NDArray, amounts: NDArray) -> NDArray:

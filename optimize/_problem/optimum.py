@@ -46,14 +46,14 @@ class Optimum(Printable):
         The setting, by factor. It is empty if none can be recommended; `explanation` then says why.
     mean, low, high
         The mean of `response` at `x` with its interval at `level`, or NaN. They come from the confirmation runs
-        alone, so the search's luck is not in them. Without `replications` they are a metamodel's prediction.
+        alone, so the search's luck is not in them. Without `confirmations` they are a metamodel's prediction.
     response
         The name of the response with an aim, or ``"desirability"`` if there are several.
     responses
         ``mean``, ``low`` and ``high`` of each response with a goal, and its ``desirability`` if there are several aims.
     goals
         The goals by response, with any end of a desirability that was taken from the data.
-    evaluations, replications
+    evaluations, confirmations
         The model calls in all, and the confirmation runs behind `mean`.
     history
         One row per step: ``action``, ``reason``, the ``calls`` so far, the ``estimate`` of `response` at the step's
@@ -75,7 +75,7 @@ class Optimum(Printable):
     factors: dict[str, doe.Factor]
     method: str
     evaluations: int
-    replications: int
+    confirmations: int
     history: pd.DataFrame
     table: pd.DataFrame
     explanation: str
@@ -164,14 +164,14 @@ def recommendation(
         f"{source if estimate.runs else 'as predicted by the metamodel and not yet confirmed by runs'}."
     )
     found = [*notes, *estimate.doubts(objective), *objective.guesses(), *_shortfalls(objective, estimate)]
-    figures = {"mean": mean, "low": low, "high": high, "replications": estimate.runs}
+    figures = {"mean": mean, "low": low, "high": high, "confirmations": estimate.runs}
     return _build(objective, found, x=dict(setting), responses=responses, explanation=explanation, **figures, **fields)
 
 
 def refusal(objective: Objective, explanation: str, notes: Iterable[str], **fields: Any) -> Optimum:
     """The result when there is nothing to recommend."""
     responses = pd.DataFrame(math.nan, list(objective.completed), ["mean", "low", "high"])
-    figures = {"mean": math.nan, "low": math.nan, "high": math.nan, "replications": 0}
+    figures = {"mean": math.nan, "low": math.nan, "high": math.nan, "confirmations": 0}
     return _build(
         objective, [explanation, *notes], x={}, responses=responses, explanation=explanation, **figures, **fields
     )

@@ -184,14 +184,14 @@ class Space:
         points = self.snap(np.array(list(itertools.product(*axes))))
         return points[self.allowed(points)]
 
-    def first_point(self, start: Mapping[str, Any] | None, rng: np.random.Generator) -> NDArray | None:
+    def first_point(self, start: Mapping[str, Any] | None) -> NDArray | None:
         """The user's start, or else an allowed point near the middle, if there is any."""
         point = self.encode({} if start is None else start, "start")
         if self.allowed(point[None])[0]:
             return point
         if start is not None:
             raise ValueError(f"start ({doe.format_setting(self.setting(point))}) breaks a constraint. Choose another.")
-        points = self.scatter(100, rng)
+        points = self.scatter(100, np.random.default_rng(0))
         if not len(points):
             return None
         middle = points.mean(axis=0)

@@ -34,7 +34,7 @@ class Process:
     def fit(self, points: NDArray, values: NDArray, seeds: NDArray, *, tune: bool = True) -> None:
         """Take in the runs. Without `tune`, the length scales and variances stay as they are."""
         coordinates, self._owners = self._space.embed(points)
-        named = {"min": np.quantile(values, 0.2), "max": np.quantile(values, 0.8)}
+        named = {"min": np.quantile(values, 0.2), "middle": np.median(values), "max": np.quantile(values, 0.8)}
         focus = named[self._focus] if isinstance(self._focus, str) else np.clip(self._focus, values.min(), values.max())
         first, self._level = self._logs is None, focus
         if first:

@@ -42,7 +42,7 @@ def test_the_report_rests_on_fresh_runs_within_the_budget(method):
     fresh = best.table["phase"] == "confirmation"
     assert best.mean == pytest.approx(best.table.loc[fresh, "y"].mean())
     assert best.low < best.mean < best.high
-    assert best.table.loc[fresh, "seed"].nunique() == fresh.sum() == best.replications
+    assert best.table.loc[fresh, "seed"].nunique() == fresh.sum() == best.confirmations
     assert not set(best.table.loc[fresh, "seed"]) & set(best.table.loc[~fresh, "seed"])
     assert best.history["action"].iloc[-1] == "confirmation"
     assert "95 % interval" in repr(best)
