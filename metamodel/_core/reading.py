@@ -133,6 +133,7 @@ def seen_levels(values: pd.Series) -> tuple[Any, ...]:
             "If it only labels the rows, list the factors without it."
         )
     ordered = pd.Series(found).sort_values() if isinstance(values.dtype, pd.CategoricalDtype) else found
+    ordered = ordered + 0 if ordered.dtype.kind == "f" else ordered  # adding 0 turns −0.0 into 0.0
     plain = [level.item() if isinstance(level, np.number | np.bool_) else level for level in ordered]
     levels = [level if isinstance(level, str | int | float) else str(level) for level in plain]
     if not isinstance(values.dtype, pd.CategoricalDtype):

@@ -146,6 +146,13 @@ class Runs:
         return bool(group_rows([self.stream, self.point]).max() - self.stream.max() > 0.01 * len(self))
 
     @cached_property
+    def seed_counts(self) -> NDArray:
+        """The number of different seeds at each point. Antithetic runs have one between two."""
+        if self.stream is None or len(self.counts) == len(self):
+            return self.counts
+        return np.bincount(self.point[np.unique(group_rows([self.stream, self.point]), return_index=True)[1]])
+
+    @cached_property
     def deterministic(self) -> bool:
         """Whether replications show that there is no noise. A tie among a few measured values does not."""
         replicated = self.counts > 1

@@ -73,7 +73,9 @@ def effects(
         layout, hidden = terms.two_level_terms(base, corners, order or len(runs.factors))
     if layout is None:
         note = "The runs are too few to tell all main effects apart, so the likeliest were selected. Add runs."
-        found = select_terms(replace(runs, warnings=(*runs.warnings, note)), "linear", level, threshold)
+        found = select_terms(
+            replace(runs, warnings=(*runs.warnings, note)), "linear" if order == 1 else None, level, threshold
+        )
     else:
         analysis = Analysis.of(layout, Options("auto" if method == "lenth" else method))
         if paired:
@@ -112,6 +114,8 @@ def _estimate(
     table["active"] = (table["p"] < 1 - level) & (table["estimate"].abs() >= threshold)
     found = collect(analysis, columns, table, terms.alias_lists(analysis, contrasts, two_level=two_level), level)
     joint = f" Intervals and p values hold for all {count:,} effects together." if count > 1 else ""
+    if any(alias.lstrip("-").startswith("0.") for listed in found.aliases.values() for alias in listed):
+        joint += " Other terms are partly aliased with these; metamodel.select looks for them."
     noise = analysis.noise
     yardsticks = lenth.Lenth.of(table, noise.error_df, level) if by_lenth and isinstance(noise, Pooled) else None
     found = replace(found, method=found.method + joint, lenth=yardsticks)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from metamodel._core.runs import group_rows
+
 # The standard deviations of an active coefficient, in those of the noise, and their prior weights.
 _SIZES = np.array([1.5, 3, 6, 12, 30, 100, 1e3, 1e5])
 _SIZE_WEIGHTS = np.array([8, 8, 6, 4, 2, 1, 0.5, 0.5])
-_WIDEST_BEAM, _NARROWEST_BEAM, _BEAM_CELLS = 400, 5, 2_000_000
+_WIDEST_BEAM, _NARROWEST_BEAM, _BEAM_CELLS = 200, 5, 2_000_000
 _MOST_TERMS = 40
 # The search ends after this many sizes in a row whose best model is this far, in logs, below the best so far.
 _PATIENCE, _HOPELESS = 4, 8.0
@@ -39,7 +41,7 @@ class Problem:
 def search(problem: Problem) -> tuple[list[int], NDArray]:
     """Return the most probable subset, and for each candidate the probability that it is active.
 
-    Subsets grow a term at a time, and the best few hundred of each size are kept, so an early wrong choice is
+    Subsets grow a term at a time, and the best two hundred of each size are kept, so an early wrong choice is
     seldom fatal. The probabilities are shares among the subsets that were kept.
     """
     count = problem.columns.shape[1]
@@ -80,10 +82,11 @@ def _grow(problem: Problem, models: NDArray, beam: int) -> NDArray:
     left = np.maximum((residuals**2).sum(axis=1)[:, None] - gain, 1e-10 * (y @ y)) + problem.pure_ss
     surprise = np.where(first < 0, 0.0, np.where(links == 2, 0.5, 3.0))
     promise = _log_prior(problem, models)[:, None] - surprise - (problem.df + problem.pure_df) / 2 * np.log(left)
-    order = np.argsort(np.where(allowed, -promise, np.inf), axis=None, kind="stable")
-    rows, added = np.unravel_index(order[: min(allowed.sum(), beam * (models.shape[1] + 1))], allowed.shape)
-    grown = np.sort(np.column_stack([models[rows], added]), axis=1)
-    return grown[np.sort(np.unique(grown, axis=0, return_index=True)[1])[:beam]]
+    rows, added = np.nonzero(allowed)
+    # A subset comes up once for each of its terms at most, so this many hold enough distinct ones.
+    order = np.argsort(-promise[allowed].astype(np.float32), kind="stable")[: beam * (models.shape[1] + 1)]
+    grown = np.sort(np.column_stack([models[rows[order]], added[order]]), axis=1)
+    return grown[np.unique(group_rows(grown.T), return_index=True)[1][:beam]] if len(grown) else grown
 
 
 def _present(problem: Problem, models: NDArray) -> NDArray:

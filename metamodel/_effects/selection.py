@@ -40,7 +40,7 @@ def select(
 
     Subsets of the terms of `model` are weighed by how well they explain the runs. This assumes that few terms are
     active, and that an interaction comes with at least one of its main effects. By default the candidates are the main
-    effects and, unless those outnumber the runs, all terms of the second order.
+    effects and, unless those far outnumber the runs, all terms of the second order.
 
     Returns
     -------
@@ -99,7 +99,7 @@ def _candidates(base: Layout, model: str | list[str] | None, *, two_level: bool)
     points, count = len(data.counts), len(base.names)
     pairs = count * (count + 3) // 2
     if model is None:
-        model = "quadratic" if count < points and pairs * points <= _MAX_CELLS else "linear"
+        model = "quadratic" if count < 1.25 * points and pairs * points <= _MAX_CELLS else "linear"
     size = len(model) if isinstance(model, list) else count if model == "linear" else pairs
     if size * points > _MAX_CELLS:
         raise ValueError(

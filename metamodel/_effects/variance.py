@@ -165,6 +165,11 @@ def _factorial(runs: Runs) -> list[str]:
     """List the terms of each order whose columns the points can hold, with a run to spare."""
     names, fixed = list(runs.factors), len(Layout(runs, ()).columns)
     model = terms.interactions(names, 1)
+    if len(names) > 1 and fixed + terms.width(runs, model) > len(runs.counts):
+        raise ValueError(
+            f"With each distinct value as a level, the main effects need more than the {len(runs.counts):,} points that "
+            "were run. For continuous factors use metamodel.fit or metamodel.effects."
+        )
     room = min(len(runs) - 1, MAX_COLUMNS) - fixed
     for order in range(2, len(names) + 1):
         wider = model + terms.interactions(names, order)

@@ -53,8 +53,9 @@ class Analysis(Estimate):
 
     @cached_property
     def lack_ss(self) -> float:
-        """The sum of squares of the points' means around the fit."""
-        return float(self.solution.residuals @ self.solution.residuals)
+        """The sum of squares of the points' means around the fit; 0 if only rounding is left."""
+        ss = float(self.solution.residuals @ self.solution.residuals)
+        return ss if ss * len(self.data) > self.rounding**2 else 0.0
 
     @cached_property
     def rounding(self) -> float:

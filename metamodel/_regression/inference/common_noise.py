@@ -28,16 +28,17 @@ def fit_shared(layout: Layout, means: Means) -> Shared:
     deviations = data.y - means.offset - means.values[data.point]
     residuals = np.bincount(cell, deviations, minlength=points * seeds).reshape(points, seeds)
     shares = present / counts
+    own_seeds = _seeds_by_point(present)
     if np.ptp(shares, axis=0).any() and data.stream.max() < seeds <= _MAX_SEEDS and len(data) > points:
         shift, influence = _adjust(present, residuals, float(deviations @ deviations))
         means = replace(means, values=means.values - shift)
     else:
-        influence = residuals * _unbias(counts) / counts
+        influence = residuals * _unbias(own_seeds[:, None]) / counts
     solution = solve(layout, means)
-    single = data.counts == 1
-    # A point with one run shows its noise only by its distance from the fit.
+    single = own_seeds == 1
+    # A point with one seed shows its noise only by its distance from the fit.
     influence = means.whiten(influence) + shares * (single * solution.freed)[:, None]
-    free = 1 - 1 / np.where(single, seeds_in_effect(data) if single.mean() >= 0.5 else 2, data.counts)
+    free = 1 - 1 / np.where(single, seeds_in_effect(data) if single.mean() >= 0.5 else 2, own_seeds)
     return Shared(solution, influence, shares, free)
 
 
@@ -71,9 +72,14 @@ def _adjust(present: NDArray, residuals: NDArray, pure_ss: float) -> tuple[NDArr
     shift = shares @ effects
     own = residuals - present * (effects - shift[:, None])
     # The seed's effect takes the same factor at every point, so that it still cancels.
-    errors = own * _unbias(counts) + present * effects * _unbias(((present > 0) * counts).max(axis=0))
+    seeds = _seeds_by_point(present)[:, None]
+    errors = own * _unbias(seeds) + present * effects * _unbias(((present > 0) * seeds).max(axis=0))
     pull = np.diag(errors.sum(axis=0)) - shares.T @ errors
     return shift, errors / counts - shares @ (predictor @ pull)
+
+
+def _seeds_by_point(present: NDArray) -> NDArray:
+    return np.count_nonzero(present, axis=1)
 
 
 def _unbias(counts: NDArray) -> NDArray:

@@ -59,7 +59,7 @@ def estimate(layout: Layout, options: Options) -> Estimate:
     fitters: dict[str, Callable[[Layout], Estimate]] = {
         "auto": _automatic,
         "ordinary": _ordinary,
-        "robust": _common if data.common else _robust,
+        "robust": _common if _linked(data) else _robust,
         "weighted": _weighted,
         "generalised": _generalised if data.common else _weighted,
     }
@@ -83,7 +83,7 @@ def _automatic(layout: Layout) -> Estimate:
             "Errors measure the polynomial's misfit, not noise."
         )
         return replace(found, noise=noise, method=method)
-    if data.common:
+    if _linked(data):
         return _common(layout)
     if _replicated(data) and (data.stream is not None or _variances_differ(data)):
         return _robust(layout)
@@ -93,12 +93,17 @@ def _automatic(layout: Layout) -> Estimate:
     return found
 
 
+def _linked(data: Runs) -> bool:
+    """Tell whether runs share seeds: between points, or as antithetic pairs within them."""
+    return data.common or bool(((data.seed_counts > 1) & (data.seed_counts < data.counts)).mean() > 0.5)
+
+
 def _replicated(data: Runs) -> bool:
     return bool((data.counts > 1).mean() > 0.5)
 
 
 def _variances_differ(data: Runs) -> bool:
-    """Apply Bartlett's test, at 10 % since a false alarm costs only a little power."""
+    """Apply Bartlett's test: at 10 %, but at 1 % in a balanced table, where mild differences do little harm."""
     from scipy.special import chdtrc
 
     dfs, variances = data.counts[data.counts > 1] - 1, data.variances[data.counts > 1]
@@ -108,7 +113,7 @@ def _variances_differ(data: Runs) -> bool:
     # Measurements are rounded, and a tie is no proof of a variance of 0.
     statistic = -dfs @ np.log(np.maximum(variances / pooled, 0.01))
     correction = 1 + ((1 / dfs).sum() - 1 / dfs.sum()) / (3 * (len(dfs) - 1))
-    return bool(chdtrc(len(dfs) - 1, max(statistic, 0) / correction) < 0.1)
+    return bool(chdtrc(len(dfs) - 1, max(statistic, 0) / correction) < (0.1 if np.ptp(data.counts) else 0.01))
 
 
 def _residuals_vary(solution: Solution, data: Runs) -> bool:
@@ -183,11 +188,10 @@ def _common(layout: Layout) -> Estimate:
     data = layout.data
     assert data.stream is not None
     seeds = int(data.stream.max()) + 1
-    if _replicated(data) or seeds_in_effect(data) >= FEWEST_SEEDS:
+    if (data.seed_counts > 1).mean() > 0.5 or seeds_in_effect(data) >= FEWEST_SEEDS:
         means = _means(layout)
-        method = (
-            f"Ordinary least squares, with errors from the spread between {seeds:,} seeds, "
-            "as the points share common random numbers."
+        method = f"Ordinary least squares, with errors from the spread between {seeds:,} seeds, " + (
+            "as the points share common random numbers." if data.common else "as runs come in antithetic pairs."
         )
         return Estimate(layout, means, fit_shared(layout, means), method)
     found = _ordinary(layout)

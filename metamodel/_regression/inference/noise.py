@@ -6,7 +6,7 @@ approximation gives the degrees of freedom, so F keeps its textbook value in a b
 an estimated covariance matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,14 +67,24 @@ class Separate:
 
     def reference(self, basis: NDArray | None, size: int) -> tuple[float, float, float]:
         """Return the sum of squares expected in a subspace from noise alone, and both degrees of freedom of its F."""
-        reach = _reach(self.solution, basis)
+        reach, uneven = _reach(self.solution, basis), self._uneven if size > 1 else self
         if basis is None:
-            square = self.variances**2 @ (2 * reach - 1) + (self.covariance**2).sum()
+            square = uneven.variances**2 @ (2 * reach - 1) + (uneven.covariance**2).sum()
         else:
-            square = ((basis.T @ self.covariance @ basis) ** 2).sum()
-        expected = reach @ self.variances
-        df = np.clip(expected**2 / square, 1, size) if square > 0 else size
-        return expected, df, min(float(_satterthwaite(reach * self.variances, self.dfs)), self.most)
+            square = ((basis.T @ uneven.covariance @ basis) ** 2).sum()
+        df = np.clip((reach @ uneven.variances) ** 2 / square, 1, size) if square > 0 else size
+        return reach @ self.variances, df, min(float(_satterthwaite(reach * uneven.variances, self.dfs)), self.most)
+
+    @cached_property
+    def _uneven(self) -> "Separate":
+        """The same noise with its differences stressed a little, for counting the degrees of freedom of an F test.
+
+        When a dominant variance comes out too small, F is too large and the variances look even, both at once. With
+        five replications that would raise the rate of false alarms from 5 % to nearly 7 %.
+        """
+        if self.most > 1000 or not self.variances.any():
+            return self
+        return replace(self, variances=(self.variances / self.variances.max()) ** (1 + 1 / max(self.dfs.mean(), 4)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +128,8 @@ class Shared:
         """Return the sum of squares expected in a subspace from noise alone, and both degrees of freedom of its F."""
         errors = self.influence - self.solution.q @ self.projected if basis is None else basis.T @ self.projected
         gram = errors.T @ errors if len(errors) > errors.shape[1] else errors @ errors.T
-        expected, square = np.trace(gram), (gram**2).sum()
-        seeds = float(self._seeds(_reach(self.solution, basis)))
-        df = np.clip(expected**2 / square, 1, size) if square > 0 else size
+        expected, seeds = np.trace(gram), float(self._seeds(_reach(self.solution, basis)))
+        df = _dimensions(1 / ((gram / expected) ** 2).sum(), seeds, size) if expected > 0 else size
         return expected, df, df * seeds
 
     def _seeds(self, reach: NDArray) -> NDArray:
@@ -137,6 +146,17 @@ def _reach(solution: Solution, basis: NDArray | None) -> NDArray:
     if basis is None:
         return 1 - solution.leverage
     return np.concatenate([((solution.q[part] @ basis) ** 2).sum(axis=1) for part in chunks(*solution.q.shape)])
+
+
+def _dimensions(seen: float, seeds: float, size: int) -> float:
+    """Estimate in how many of `size` dimensions the noise varies, when `seeds` degrees of freedom show `seen`.
+
+    Greenhouse and Geisser take `seen`, which few seeds make far too small. Huynh and Feldt's correction overshoots, to
+    8 % false alarms with five seeds. Their geometric mean keeps the level, and most of the power.
+    """
+    seen = min(max(seen, 1), size)
+    corrected = ((seeds + 1) * seen - 2) / max(seeds - seen, 1e-9) if seeds >= 2 - 1e-9 else seen
+    return float(np.sqrt(seen * min(max(corrected, seen), size)))
 
 
 def _satterthwaite(parts: NDArray, dfs: NDArray | int) -> NDArray:
