@@ -1,6 +1,7 @@
 """What goes into a model: distributions, arrival schedules, and fitting them to data."""
 
 from sim._input.distribution import Distribution
+from sim._input.fitting import DistributionFits, fit_distributions
 from sim._input.schedule import Schedule
 
-__all__ = ["Distribution", "Schedule"]
+__all__ = ["Distribution", "DistributionFits", "Schedule", "fit_distributions"]
