@@ -67,24 +67,28 @@ def validation(trials: int, rng: np.random.Generator) -> None:
     header(
         "Design",
         "Noise",
+        "Studies",
         "Correct plane passes, % (≥ 90)",
         "Curved fails, % (≥ 95)",
-        "Cross-validated: passes",
+        f"Cross-validated, {-(-trials // 5)} studies: passes",
         "fails",
     )
     corners = doe.full_factorial(3).coded.to_numpy(dtype=float)
     for name, design in (("2³", lambda: corners), ("20-point hypercube", lambda: hypercube(20, 2, rng))):
         for noise in NOISES:
+            # The cases that the targets name get all the trials.
+            studies = trials if noise in NOISES[:3] else -(-trials // 5)
+            crossed = 0 if name == "2³" else -(-trials // 5)
             counts = np.zeros((2, 2))
-            for _ in range(trials):
+            for study in range(studies):
                 x = design()
                 fresh = hypercube(30 if noise == "unreplicated" else 10, x.shape[1], rng)
                 for case, surface in enumerate((plane, curved)):
                     fit = metamodel.fit(simulate(surface, x, noise, rng), "y", x.shape[1])
                     counts[0, case] += metamodel.validate(fit, simulate(surface, fresh, noise, rng)).valid != case
-                    if x is not corners:
+                    if study < crossed:
                         counts[1, case] += metamodel.cross_validate(fit).valid != case
-            row(name, noise, *counts[0] / trials, *(("–", "–") if x is corners else counts[1] / trials))
+            row(name, noise, studies, *counts[0] / studies, *(counts[1] / crossed if crossed else "––"))
 
 
 def flexible(trials: int, rng: np.random.Generator) -> None:
@@ -108,7 +112,9 @@ def bands(trials: int, rng: np.random.Generator) -> None:
         covered, sd = np.zeros((3, 2)), float(noise != "none")
         for _ in range(trials):
             runs, x = simulate(wavy, hypercube(40, 2, rng), noise, rng, sd=sd), hypercube(50, 2, rng)
-            new = simulate(wavy, x, noise, rng, sd=sd).drop_duplicates("A")
+            # Each new run has a seed of its own, so whatever the points shared is now noise like any other.
+            apart = {"common": "independent", "common, smooth": "independent", "common, unequal": "unequal"}
+            new = simulate(wavy, x, apart.get(noise, noise), rng, sd=sd).drop_duplicates("A")
             for place, model in enumerate(models):
                 fit = metamodel.fit(runs, "y", 2, model)
                 for column, (kind, truth) in enumerate((("confidence", wavy(x)), ("prediction", new["y"]))):
@@ -136,7 +142,7 @@ def auto(trials: int, rng: np.random.Generator) -> None:
 
 if __name__ == "__main__":
     # Each study with the share of the trials that it runs.
-    studies = {validation: 1, flexible: 0.2, bands: 0.1, splines: 0.5, auto: 0.1}
+    studies = {validation: 1, flexible: 0.05, bands: 0.05, splines: 0.3, auto: 0.03}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--only", choices=[study.__name__ for study in studies])

@@ -47,7 +47,7 @@ def fit_auto(runs: Runs, given: dict[str, Any]) -> Fit:
     notes = []
     if scored:
         best = min(scored, key=lambda kind: scored[kind].score)
-        rounding = (1e-9 * points.noise.mean.std() + runs.rounding) ** 2
+        rounding = points.noise.rounding**2
         # Noise that common random numbers make smooth looks like signal to cross-validation, so it counts in full.
         noise = float(np.mean(points.noise.variance / points.noise.count - points.noise.rough() / 2))
         chosen = next(k for k, c in scored.items() if c.score <= rounding or _as_good(c, scored[best], noise))

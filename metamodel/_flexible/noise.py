@@ -31,6 +31,8 @@ class Noise:
         first[point] = y
         self.mean = first + np.bincount(point, y - first[point]) / self.count
         residual = y - self.mean[point]
+        # The size of an error that the arithmetic alone can cause.
+        self.rounding = float(1e-9 * self.mean.std() + 1e-13 * np.abs(y).max())
         self._df = self.count - 1
         self._sample_variance = np.bincount(point, residual**2) / np.maximum(self._df, 1)
         self.measured = bool(np.abs(residual).max() > 1e-12 * np.abs(y).max())
@@ -174,7 +176,7 @@ class Noise:
         whole = np.hstack([scaled[:, own > 0], *(root for root, _, _ in roots)])
         expected = float(np.sum(whole**2))
         # Rounding error is no evidence, however exactly common random numbers cancel.
-        rounding = float(np.sum(weights**2) * (1e-10 * np.abs(self.mean).max()) ** 2)
+        rounding = float(np.sum(weights**2) * self.rounding**2)
         if values @ values <= rounding or expected == 0:
             return 0.0, float(len(values)), float(values @ values <= rounding)
 

@@ -14,6 +14,7 @@ MOST_COLUMNS = 1500
 _TUNING_POINTS = 10_000
 _MOST_CURVED_PAIRS = 10
 _MOST_FACTORS_IN_PAIRS = 30
+_MOST_TRIED_PAIRS = 28
 _LOG_PENALTY = (-18.0, 16.0)
 # Plain generalised cross-validation now and then follows the noise; counting each parameter 1.4 times stops that.
 _PRICE = 1.4
@@ -98,6 +99,21 @@ def _smoothed(problem: _Problem, terms: Terms) -> tuple[float, Terms]:
     return float(found.fun + base + 100), tuned
 
 
+def _shortlist(margins: list, root: NDArray, residual: NDArray) -> list[tuple[int, int]]:
+    """Return the pairs of factors whose smoothest products go best with the residuals, to spare trying them all."""
+    pairs = list(combinations(range(len(margins)), 2))
+    if len(pairs) <= _MOST_TRIED_PAIRS:
+        return pairs
+    parts = [columns[:, : np.sum(penalties == 0) + 2] for columns, penalties in margins]
+    columns = np.hstack(parts)
+    columns = columns - columns.mean(axis=0)
+    sizes = (columns.T * root) ** 2 @ columns**2
+    gains = ((columns.T * root * residual) @ columns) ** 2 / np.maximum(sizes, 1e-300)
+    places = np.split(np.arange(len(gains)), np.cumsum([part.shape[1] for part in parts]))
+    best = {pair: gains[np.ix_(places[pair[0]], places[pair[1]])].max(initial=0) for pair in pairs}
+    return sorted(pairs, key=lambda pair: -best[pair])[:_MOST_TRIED_PAIRS]
+
+
 def _promising(problem: _Problem, basis: SplineBasis, margins: list, terms: Terms, hurdle: float) -> Terms:
     """List the pairs that would lower the score most, with the smoothness of the present terms held fixed."""
     penalties = problem.penalties(_logs(terms))
@@ -109,7 +125,7 @@ def _promising(problem: _Problem, basis: SplineBasis, margins: list, terms: Term
     may_curve = sum(log is not None for log in present.values()) < _MOST_CURVED_PAIRS
     free = np.linalg.qr(problem.columns[:, problem.shape == 0])[0]
     gains = []
-    for pair in combinations(range(basis.factors), 2):
+    for pair in _shortlist(margins, problem.root, residual):
         columns, shape = basis.term(margins, list(pair), may_curve)
         if pair in present:
             columns, shape = columns[:, shape > 0], shape[shape > 0]

@@ -54,6 +54,10 @@ class Sizes:
         too_far = measure == "max_error" and self.proven_error > limit
         return too_far or self.model_error > self.root_mean_limit(measure, limit)
 
+    def misses_outright(self, measure: str, limit: float) -> bool:
+        """Say whether the errors break a limit if none of them is put down to noise."""
+        return self.r2 < limit if measure == "r2" else getattr(self, measure) > limit
+
 
 def measure(evidence: Evidence, level: float) -> Sizes:
     """Return the size of the errors."""

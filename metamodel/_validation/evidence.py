@@ -19,6 +19,8 @@ from metamodel._flexible.smoother import error_weights
 TESTED_POINTS = 1500
 WEIGHED_POINTS = 5000
 _NOISE_POINTS = 300
+# Scatter below this share of the response's standard deviation is a smooth function's fine detail, not noise.
+_TRACE = 1e-3
 
 
 class Predictor:
@@ -180,7 +182,7 @@ def _estimate_noise(evidence: Evidence, pooled: Runs) -> None:
             # Beside errors a hundred times its variance, what is left is the surface's own imperfection.
             variance = surface.noise**2 * (surface.noise**2 > np.mean(evidence.errors**2) / 100)
             df = points.noise.df
-    exact = not np.isfinite(variance) or variance <= (1e-9 * noise.mean.std() + pooled.rounding) ** 2
+    exact = not np.isfinite(variance) or variance <= (_TRACE * noise.mean.std() + noise.rounding) ** 2
     noise.assume(np.full(size, 0.0 if exact else variance), df)
 
 

@@ -22,7 +22,7 @@ def against_noise(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
         points = pd.DataFrame(np.nan, index=evidence.tested, columns=["std_error", "t", "p"])
         return points, pd.DataFrame(columns=["statistic", "p"], dtype=float).rename_axis("test")
     variance, df = noise.of(evidence.weights)
-    std_error = np.sqrt(variance) + 1e-10 * np.abs(noise.mean).max()
+    std_error = np.sqrt(variance) + noise.rounding
     t = errors / std_error
     p = np.minimum(2 * stdtr(np.minimum(df, 1e9), -np.abs(t)) * len(t) / _SHARE_OF_POINTS, 1)
 

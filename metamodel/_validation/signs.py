@@ -48,7 +48,7 @@ def check_signs(evidence: Evidence, expected: dict[doe.Term, int], level: float)
         if not evidence.noisy:
             # An effect no larger than the metamodel's errors may be one of them.
             half = float(np.sqrt(np.mean(evidence.errors**2)))
-        half += 1e-9 * np.abs(evidence.noise.mean).max()
+        half += evidence.noise.rounding
         finding = "unclear" if abs(effect) <= half else "agrees" if effect * sign > 0 else "wrong"
         rows[term.label(list(fit.factors))] = "+" if sign > 0 else "-", effect, effect - half, effect + half, finding
     columns = ["expected", "effect", "low", "high", "finding"]

@@ -52,6 +52,8 @@ def judge(
     if action == "none" and not limits and sizes.noise > sizes.signal:
         sentences.append("The check is weak, though: the noise is larger than the differences between the points.")
         step = "Add replications before relying on the metamodel, or state the accuracy that you need."
+    elif action == "none" and not limits and not evidence.noise.measured and sizes.rmse > DEFAULT_SHARE * sizes.spread:
+        step = "Replicate a few points to confirm that the errors are noise. If the model has none, add points instead."
     return Verdict(action, " ".join([opening, *sentences]), step)
 
 
@@ -64,6 +66,9 @@ def _by_accuracy(evidence: Evidence, sizes: Sizes, failed: list[str], limits: di
     if missed and (failed or not evidence.noisy):
         why = f": {_FINDINGS[failed[0]]}" if failed else ""
         return _remedy(evidence, failed), f"It misses the required accuracy, {listed(missed)}{why}."
+    doubtful = [name for name, limit in limits.items() if sizes.misses_outright(name, limit)]
+    if doubtful and evidence.noisy and not evidence.noise.measured:
+        return "add replications", f"It misses {listed(doubtful)}, unless replications show the errors to be noise."
     if missed or hidden:
         return "add replications", f"The runs are too noisy to show the required accuracy, {listed(missed or hidden)}."
     detail = " Its errors are more than noise, but small enough." if failed else ""
@@ -73,7 +78,7 @@ def _by_accuracy(evidence: Evidence, sizes: Sizes, failed: list[str], limits: di
 def _by_default(evidence: Evidence, sizes: Sizes, failed: list[str]) -> tuple[str, str]:
     limit = DEFAULT_SHARE * sizes.spread
     default = f"the default accuracy, an RMSE of {limit:.3g} ({DEFAULT_SHARE:.0%} of the response's standard deviation)"
-    small = sizes.model_error <= limit or abs(evidence.errors).max() <= 1e-12 * abs(evidence.noise.mean).max()
+    small = sizes.model_error <= limit or abs(evidence.errors).max() <= evidence.noise.rounding
     if not evidence.noisy:
         outcome = f"There is no noise to test against, and it {'meets' if small else 'misses'} {default}."
         return "none" if small else _remedy(evidence, failed), outcome

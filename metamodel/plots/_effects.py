@@ -18,13 +18,21 @@ def _sizes(effects: Any) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or "effect" not in table:
         raise ValueError(f"effects must be the result of metamodel.effects, not a {type(effects).__name__}.")
     table = table[table["effect"].notna()]
-    return table.assign(size=table["effect"].abs(), active=table["active"].astype(bool)).sort_values("size")
+    aliased = [bool(effects.aliases.get(term)) for term in table.index]
+    table = table.assign(size=table["effect"].abs(), active=table["active"].astype(bool), aliased=aliased)
+    return table.sort_values("size")
 
 
-def _short(text: object, most: int = 60) -> str:
-    """Cut the middle out of a very long name, since terms often differ only at their ends."""
-    words = str(text)
-    return words if len(words) <= most else f"{words[: most // 2]}…{words[1 - most // 2 :]}"
+def _names(figure: Figure, table: pd.DataFrame) -> list[str]:
+    """Return a label of two lines or so for each row. One with aliases gets a dagger, which the figure explains."""
+    names = []
+    for name, aliased in zip(table.index, table.get("aliased", [False] * len(table)), strict=True):
+        # A very long name loses its middle, since terms often differ only at their ends.
+        short = name if len(name) <= 86 else f"{name[:40]}…{name[-40:]}"
+        names.append(label(f"{short} †" if aliased else short, width=48))
+    if "aliased" in table and table["aliased"].any():
+        figure.suptitle("† includes the effects of its aliases", fontsize=8, x=0.99, ha="right")
+    return names
 
 
 def _size_label(effects: Any) -> str:
@@ -48,11 +56,14 @@ def half_normal(effects: Any) -> Figure:
     axes.set_ylim(bottom=0)
     # Names stand in a column beside the plot, pushed apart where effects are of about the same size.
     named = np.flatnonzero(active)[-_MOST_NAMED:]
-    steps = 0.07 * np.arange(len(named))
+    names = _names(figure, table.iloc[named])
+    if any("\n" in name for name in names):
+        figure.set_size_inches(9, 5)
+    steps = 0.075 * np.arange(len(named))
     heights = np.maximum.accumulate(size[named] / axes.get_ylim()[1] - steps) + steps
-    for place, height in zip(named, np.minimum(heights, 0.97 - steps[::-1]), strict=True):
+    for name, place, height in zip(names, named, np.minimum(heights, 0.97 - steps[::-1]), strict=True):
         axes.annotate(
-            label(_short(table.index[place]), width=32),
+            name,
             (expected[place], size[place]),
             (1.04, height),
             textcoords="axes fraction",
@@ -64,11 +75,12 @@ def half_normal(effects: Any) -> Figure:
     return figure
 
 
-def _bars(names: pd.Index, left_out: int) -> tuple[Figure, Axes]:
-    labels = [label(_short(name, 80), width=42) for name in names]
-    row = 0.32 if any("\n" in text for text in labels) else 0.22
-    figure, (axes,) = panels(1, height=1.2 + row * max(len(names), 4))
-    axes.set_yticks(range(len(names)), labels, fontsize=8)
+def _bars(table: pd.DataFrame, left_out: int) -> tuple[Figure, Axes]:
+    figure, (axes,) = panels(1)
+    names = _names(figure, table)
+    long = any("\n" in name for name in names)
+    figure.set_size_inches(9 if long else 6.4, 1.3 + (0.32 if long else 0.22) * max(len(names), 4))
+    axes.set_yticks(range(len(names)), names, fontsize=8)
     axes.set_ylim(-0.7, len(names) - 0.3)
     if left_out:
         axes.set_title(f"The {len(names)} largest of {len(names) + left_out}", fontsize=9)
@@ -79,13 +91,13 @@ def pareto(effects: Any, *, most: int = 30) -> Figure:
     """Rank the `most` largest effects by size, with their signs and the size that each needs to be significant."""
     every = _sizes(effects)
     table = every.tail(doe.whole_number("most", most, least=1))
-    figure, axes = _bars(table.index, len(every) - len(table))
+    figure, axes = _bars(table, len(every) - len(table))
     rows, active = np.arange(len(table)), table["active"].to_numpy()
     for chosen, colour, name in ((active, BLUE, "active"), (~active, GREY, "not active")):
         if chosen.any():
             bars = axes.barh(rows[chosen], table["size"][chosen], color=colour, label=name)
             signs = ["+" if effect > 0 else "−" if effect < 0 else "" for effect in table["effect"][chosen]]
-            axes.bar_label(bars, signs, padding=3, fontsize=9)
+            axes.bar_label(bars, signs, padding=3, fontsize=9, color=colour)
     margin = (table["high"] - table["low"]).astype(float) / 2
     if margin.notna().any():
         axes.vlines(margin, rows - 0.5, rows + 0.5, color=ORANGE, label="significant from")
@@ -98,8 +110,10 @@ def sobol(indices: pd.DataFrame, *, most: int = 30) -> Figure:
     """Rank the factors by the indices that `metamodel.sobol` gave."""
     if not isinstance(indices, pd.DataFrame) or not {"first_order", "total"} <= set(indices):
         raise ValueError(f"indices must be the result of metamodel.sobol, not a {type(indices).__name__}.")
+    if indices["total"].isna().all():
+        raise ValueError("The metamodel is flat, so there is no variance to share out. Check the response.")
     table = indices.sort_values("total").tail(doe.whole_number("most", most, least=1))
-    figure, axes = _bars(table.index, len(indices) - len(table))
+    figure, axes = _bars(table, len(indices) - len(table))
     rows, alone = range(len(table)), 100 * table["first_order"]
     axes.barh(rows, alone, color=BLUE, label="alone")
     axes.barh(rows, 100 * table["total"] - alone, left=alone, color=ORANGE, label="in interactions")

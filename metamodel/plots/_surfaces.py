@@ -33,11 +33,17 @@ def _places(factor: doe.Factor, values: Any) -> NDArray:
 def _mark(axes: Axes, fit: Fit, name: str, *, vertical: bool = False) -> None:
     factor = fit.factors[name]
     mark_factor_axis(axes, name, factor, vertical=vertical)
-    (axes.yaxis if vertical else axes.xaxis).label.set_fontsize(9)
+    axis = axes.yaxis if vertical else axes.xaxis
+    axis.label.set_fontsize(9)
     if isinstance(factor, doe.Categorical):
         (axes.set_ylim if vertical else axes.set_xlim)(-0.5, factor.count - 0.5)
         if not vertical and sum(min(len(str(level)), 12) for level in factor.levels) > 20:
             axes.tick_params("x", labelrotation=90, labelsize=7)
+    elif axis.get_scale() == "linear":
+        # Matplotlib's common multiplier at the end of the axis would run into a long name.
+        axis.set_major_formatter(lambda value, _: f"{value:.9g}".replace("-", "−"))
+        if max(len(f"{tick:.9g}") for tick in axis.get_majorticklocs()) > 4:
+            axes.locator_params("y" if vertical else "x", nbins=3)
 
 
 def _factor_panels(fit: Fit, count: int) -> tuple[Figure, list[Axes]]:
@@ -76,6 +82,8 @@ def main_effects(fit: Fit) -> Figure:
             means = pd.to_numeric(table[fit.response]).groupby(_places(factor, table[name])).mean()
             axes.scatter(means.index, means, s=16, color=ORANGE, zorder=3)
         _mark(axes, fit, name)
+    dots = "; dots: means of the runs" if any(axes.collections for axes in grid) else ""
+    figure.suptitle(f"Lines: the metamodel, averaged over the other factors{dots}", fontsize=9)
     return figure
 
 
@@ -130,7 +138,8 @@ def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most
         lines = _averaged(fit, _grid({split: levels, across: values})).reshape(len(levels), -1)
         for level, line, (colour, dashes, marker) in zip(levels, lines, _STYLES, strict=False):
             text = f"{level:.4g}" if isinstance(level, float) else level
-            axes.plot(_places(factor, values), line, dashes, color=colour, label=label(text, width=14))
+            # The space keeps a level that starts with an underscore from being hidden.
+            axes.plot(_places(factor, values), line, dashes, color=colour, label=f" {label(text, width=14)}")
             cell = table[np.isclose(_places(other, table[split]), _places(other, [level]), atol=0)]
             if table[across].nunique() <= 5 and len(cell):
                 means = pd.to_numeric(cell[fit.response]).groupby(_places(factor, cell[across])).mean()
@@ -139,6 +148,9 @@ def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most
         position: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
         axes.legend(title=title, frameon=False, fontsize=8, title_fontsize=8, **position)
         _mark(axes, fit, across)
+    marks = "; marks: means of the runs" if any(axes.collections for axes in grid) else ""
+    flat = ", which has no interactions" if fit.model == "linear" and fit.response not in fit.transform else ""
+    figure.suptitle(f"Lines: the metamodel{flat}{marks}", fontsize=9)
     return figure
 
 
@@ -177,6 +189,8 @@ def contours(
     if pairs is None:
         names = sorted(_by_influence(fit), key=lambda name: isinstance(fit.factors[name], doe.Categorical))
         pairs = [(first, second) for place, second in enumerate(names) for first in names[:place]]
+        # Levels go across, where their names take no width from the map.
+        pairs = [pair[::-1] if isinstance(fit.factors[pair[1]], doe.Categorical) else pair for pair in pairs]
         pairs = pairs[: doe.whole_number("most", most, least=1)]
     chosen, frame = _pairs(fit, pairs), as_frame(setting, "at")
     emit(fit._doubts(frame, runs.encode(frame), runs.block_positions(frame)))

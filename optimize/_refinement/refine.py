@@ -43,6 +43,7 @@ def refine_metamodel(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     timeout: float | None = None,
+    retry: bool = False,
     progress: bool | Callable[[int, int], None] = False,
 ) -> Refinement:
     """Fit a metamodel of each response, and add runs or change the model until it is valid on fresh runs.
@@ -85,8 +86,17 @@ def refine_metamodel(
 
     with _quietly():
         check_options(design.factors, metamodel, [checks(name) for name in {*accuracy, *signs} or [""]])
-    running = {"workers": workers, "executor": executor, "store": store, "timeout": timeout, "progress": progress}
-    with sim.Runner(model, warmup=warmup, **running) as runner:
+    with sim.Runner(
+        model,
+        warmup=warmup,
+        workers=workers,
+        executor=executor,
+        store=store,
+        timeout=timeout,
+        retry=retry,
+        progress=progress,
+        stop_on_failure=results is None,
+    ) as runner:
         loop = _Loop(runner, fresh, np.random.default_rng(rng), common=common, budget=limit)
         results = loop.start(design, results, replications)
         for name in _names(responses, results, {"accuracy": accuracy, "signs": signs}):
