@@ -19,7 +19,8 @@ def is_users(module: ModuleType | str | None) -> bool:
     members = vars(found)
     location = members.get("__file__") or next(iter(members.get("__path__") or ()), None)
     if not isinstance(location, str):
-        return found.__name__.partition(".")[0] not in sys.stdlib_module_names and not members.get("__package__")
+        package, dot, _ = found.__name__.partition(".")
+        return is_users(package) if dot else package not in sys.stdlib_module_names
     return is_users_file(location)
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 import doe
 from sim._running.storage.fingerprint import fingerprint
 
-Settings = doe.Design | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+Settings: TypeAlias = doe.Design | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
 class Points:
@@ -27,6 +27,11 @@ class Points:
         else:
             rows = [table or {}] if table is None or isinstance(table, Mapping) else table
             self.columns, self.count = _from_rows(rows), len(rows)
+            if isinstance(table, Mapping) and any(map(_is_factor, table.values())):
+                raise ValueError(
+                    "These look like factors, not like one setting. Make a design first, such as doe.plan(factors), "
+                    "or put the setting in a list."
+                )
         if not self.count:
             raise ValueError("The design has no points. Give at least one setting.")
         for name in self.columns:
@@ -68,12 +73,15 @@ def _from_rows(rows: Any) -> dict[str, list[Any]]:
     return {name: [_plain(name, row[name]) for row in rows] for name in (rows[0] if rows else ())}
 
 
+def _is_factor(value: Any) -> bool:
+    is_range = isinstance(value, tuple) and len(value) == 2 and all(isinstance(end, int | float) for end in value)
+    return is_range or isinstance(value, doe.Continuous | doe.Integer | doe.Categorical)
+
+
 def _plain(name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         raise ValueError(f"Factor {name!r} has a missing value. Fill it in or remove the row.")
-    if isinstance(value, doe.Continuous | doe.Integer | doe.Categorical):
-        raise ValueError(f"{name!r} is a factor, not a value. Make a design first, such as doe.plan(factors).")
     return value
 
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 import doe
-from sim._output.batches import Batches
+from sim._output.batches import Batches, condense
 from sim._output.steady_state import NOT_STATIONARY, judge
-from sim._running.models.call import describe, regroup
+from sim._running.models.call import describe
 from sim._running.models.model import Failure, Model, Outcome
 
 _CURVE_POINTS = 128
+_EXITS = ("throughput", "loss_rate", "renege_rate")
 
 # Each output's name, then the type of each: float or Batches.
 Shape = tuple[Any, ...]
@@ -50,6 +51,8 @@ def reduce_point(
     """Reduce the replications of one point. `warmup` is None if it is still to be found."""
     reduced = Reduced([run if isinstance(run, Failure) else _misfit(run, usual) or dict(run) for run in runs])
     good = [row for row in reduced.rows if isinstance(row, dict)]
+    if good and warmup is None:
+        reduced.warmups += _unbalanced_flows(good, usual)
     for name in (name for name, kind in usual.items() if kind is Batches and good):
         means, found = _delete_warmup([row[name] for row in good], warmup)
         reduced.warmups.append({"response": name, **found})
@@ -74,15 +77,44 @@ def _misfit(run: Mapping[str, Any], usual: Mapping[str, type]) -> Failure | None
 
 def _delete_warmup(series: Sequence[Batches], warmup: int | None) -> tuple[list[float], dict[str, Any]]:
     """Choose one warm-up for all replications of a point. Choosing it per run would bias each mean."""
-    # Replications of unequal length, such as one value per customer, are lined up by their share of the run.
+    aligned = _aligned(series)
+    verdict, cut = judge(aligned) if warmup is None else ("fixed", 0)
+    count = aligned.means.shape[1]
+    means = [float(batches.mean_from(cut * len(batches.means) // count)) for batches in series]
+    return means, _described(aligned, verdict, int(aligned.edges[cut]) if warmup is None else warmup, warmup or 0)
+
+
+def _aligned(series: Sequence[Batches]) -> Batches:
+    """Line up replications. Those of unequal length, with a value per customer, say, go by their share of the run."""
     shortest = min(series, key=lambda batches: batches.length)
     count = len(shortest.means)
-    aligned = np.array([regroup(batches.means, count) for batches in series])
-    verdict, cut = judge(Batches(aligned, shortest.length)) if warmup is None else ("fixed", 0)
-    means = [float(batches.mean_from(cut * len(batches.means) // count)) for batches in series]
-    deleted = int(shortest.edges[cut]) if warmup is None else warmup
-    curve = regroup(aligned.mean(axis=0), min(count, _CURVE_POINTS))
-    return means, {"verdict": verdict, "warmup": deleted, "length": shortest.length + (warmup or 0), "curve": curve}
+    rows = [each.means if len(each.means) == count else condense(each.means, count) for each in series]
+    return Batches(np.array(rows), shortest.length)
+
+
+def _described(series: Batches, verdict: str, warmup: int, skipped: int) -> dict[str, Any]:
+    curve = condense(series.means.mean(axis=0), _CURVE_POINTS)
+    return {"verdict": verdict, "warmup": warmup, "length": series.length + skipped, "curve": curve}
+
+
+def _unbalanced_flows(runs: Sequence[Mapping[str, Any]], usual: Mapping[str, type]) -> list[dict[str, Any]]:
+    """Find backlogs that keep growing. An overloaded station's arrival rate and throughput both look steady."""
+    series = {name for name, kind in usual.items() if kind is Batches}
+    found = []
+    for arrivals in (name for name in usual if name in series and name.rpartition(".")[2] == "arrival_rate"):
+        station = arrivals.removesuffix("arrival_rate")
+        exits = [station + name for name in _EXITS if station + name in series]
+        # The population is the backlog itself, and is judged like any other series.
+        if station + "throughput" not in exits or station + "population" in series:
+            continue
+        if all(run[name].length == run[arrivals].length for run in runs for name in exits):
+            nets = [(run[arrivals], run[arrivals].means - sum(run[name].means for name in exits)) for run in runs]
+            backlog = _aligned([Batches(np.cumsum(net * np.diff(came.edges)), came.length) for came, net in nets])
+            # Rounding errors add up to a drift of their own.
+            total = max(np.abs(came.means).mean() * came.length for came, _ in nets)
+            if np.abs(backlog.means).max() > 1e-9 * total and judge(backlog)[0] == NOT_STATIONARY:
+                found.append({"response": " - ".join([arrivals, *exits]), **_described(backlog, NOT_STATIONARY, 0, 0)})
+    return found
 
 
 def _with_derived(model: Model, setting: Mapping[str, Any], row: dict[str, float]) -> dict[str, float] | Failure:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import doe
+from sim._output.interval import check_level
 from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments
 from sim._running.models.command import Command
 from sim._running.models.model import OWN_COLUMNS, Failure, Model, ModelError, Outcome, Task, positive
@@ -32,7 +33,7 @@ class Runner:
     """Runs one model in many batches, for loops that choose their next runs from the last. Use it in a ``with`` block.
 
     The options are those of `run`. A runner leaves its warnings in each result's ``warnings`` and does not issue
-    them. No two streams of one runner ever share a seed.
+    them. No two streams of one runner ever share a seed. Do not change the model while its runner is open.
 
     Attributes
     ----------
@@ -118,8 +119,7 @@ class Runner:
         """
         if self._stack is None:
             raise ValueError("This runner is closed. Run the batch inside its with block.")
-        if not isinstance(level, float) or not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        check_level(level)
         points, target = Points(design), None
         first = doe.whole_number("first_replication", first_replication, least=0)
         if precision is None and relative_precision is None:
@@ -134,7 +134,7 @@ class Runner:
             raise ValueError(f"{points.count:,} points × {count:,} replications exceed the limit of {MAX_RUNS:,} runs.")
         notes = list(self._check(points))
         keys = stream_keys(self._entropy(rng), points.keys, common=common)
-        if self._shelf and self._shelf.model_changed():
+        if self._shelf and self._shelf.begin_batch():
             self._dispatcher.use(self._caller)
         self._reused = 0
         try:
@@ -142,8 +142,8 @@ class Runner:
             if target:
                 runs = self._refine(points, keys, runs, target, most, notes)
         finally:
-            if self._shelf and self._dispatcher.in_process and self._reused < self.calls:
-                self._shelf.note_own_changes()
+            if self._shelf and self._dispatcher.in_process:
+                self._shelf.end_batch()
         return tabulate(
             self._model, points, runs, self._shapes, warmup=self._skip, reused=self._reused, level=level, notes=notes
         )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from sim._output.batches import Batches
 from sim._output.steady_state import NOT_STATIONARY, TOO_SHORT
+from sim._running.models.call import name_clash
 from sim._running.models.model import Failure, Model, Outcome
 from sim._running.points import Points
 from sim._running.reduce import Shape, kinds, reduce_point, usual_kinds
@@ -84,9 +85,7 @@ def tabulate(
     columns |= {"replication": runs.replication, "seed": runs.seed, "status": np.array(status, dtype=object)}
     for name in responses:
         if name in columns:
-            raise ValueError(
-                f"The response {name!r} has the name of a factor or of a column of the results. Rename it."
-            )
+            raise ValueError(name_clash(name))
         columns[name] = np.array([row[name] if isinstance(row, dict) else math.nan for row in rows], dtype=float)
 
     found = [*_about_failures(list(failures.values()), len(rows), points), *_about_series(warmups, points), *notes]
@@ -144,6 +143,8 @@ def _about_series(warmups: Sequence[Mapping[str, Any]], points: Points) -> list[
         if hits:
             names = " or ".join(dict.fromkeys(repr(found["response"]) for found in hits))
             texts.append(f"At {name_points([found['point'] for found in hits], points)} the series {names} {text}.")
+    if any(found["response"].endswith("throughput") and " - " in found["response"] for found in warmups):
+        texts.append("If the missing customers are lost, not waiting, return the series 'loss_rate' too.")
     return texts
 
 

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.random import PCG64, Generator
 
-import doe
 from sim._output.batches import Batches
-from sim._running.models.model import OWN_COLUMNS, Failure, Model, Outcome, Outputs, RunFailed
+from sim._running.models.model import OWN_COLUMNS, Failure, Model, Outcome, Outputs, RunFailed, did_you_mean
 from sim._running.models.streams import Mirrored, Streams
 
 RANDOM_ARGUMENTS = ("rng", "seed", "streams")
@@ -50,7 +49,7 @@ def check_arguments(model: Model, factors: Iterable[str]) -> None:
             raise ValueError(f"{name!r} is both a factor and a fixed value. Remove one.")
         if name not in parameters and not takes_any:
             offered = [other for other in parameters if other not in RANDOM_ARGUMENTS]
-            raise ValueError(f"The model has no argument {name!r}. {doe.did_you_mean(name, offered)}")
+            raise ValueError(f"The model has no argument {name!r}. {did_you_mean(name, offered)}")
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in given and name not in RANDOM_ARGUMENTS:
             raise ValueError(f"The model needs the argument {name!r}. Make it a factor, or give it a fixed value.")
@@ -96,7 +95,7 @@ class Caller:
         outputs: Outputs = {}
         for name in named if self.outputs is None else self.outputs:
             if name not in named:
-                cause = f"The model returns no response {name!r}. {doe.did_you_mean(name, named)}"
+                cause = f"The model returns no response {name!r}. {did_you_mean(name, named)}"
                 raise RunFailed(Failure(cause, misnamed=True))
             if name in setting or name in OWN_COLUMNS:
                 raise RunFailed(Failure(name_clash(name), misnamed=True))
@@ -169,12 +168,6 @@ def _as_floats(value: Any) -> np.ndarray | None:
         return values.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError, OverflowError):
         return None
-
-
-def regroup(values: np.ndarray, count: int) -> np.ndarray:
-    """Average a series in `count` nearly equal parts."""
-    edges = np.arange(count + 1) * len(values) // count
-    return values if count == len(values) else np.add.reduceat(values, edges[:-1]) / np.diff(edges)
 
 
 def _average(first: Outputs, second: Outputs) -> Outcome:

@@ -14,8 +14,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import doe
-from sim._running.models.model import Failure, RunFailed, positive, timed_out
+from sim._running.models.model import Failure, RunFailed, did_you_mean, positive, timed_out
 from sim._running.models.printed import parse_printed
 from sim._running.processes import children
 
@@ -137,7 +136,7 @@ class Command:
         for name in (match["unknown"] for match in found if match["unknown"]):
             raise ValueError(
                 f"The command has the placeholder {{{name}}}, but there is no such factor. "
-                f"{doe.did_you_mean(name, known)} For the text itself, write {{{{{name}}}}}."
+                f"{did_you_mean(name, known)} For the text itself, write {{{{{name}}}}}."
             )
         idle = [name for name in factors if name not in {match["name"] for match in found}]
         return [f"The command has no placeholder for {', '.join(map(repr, idle))}, so it never sees it."] * bool(idle)

@@ -1,7 +1,7 @@
 """A model, and what can come of running it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
@@ -76,6 +76,12 @@ class RunFailed(ModelError):
 Outputs = dict[str, float | Batches]
 Outcome = Outputs | Failure
 Task = tuple[Mapping[str, Any], int]
+
+
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    import doe  # Not at the top, since workers start faster without it.
+
+    return doe.did_you_mean(name, known)
 
 
 def timed_out(seconds: float) -> Failure:

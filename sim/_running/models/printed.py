@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 _JSON_START = re.compile(r"^[ \t]*(?=[\[{])", re.MULTILINE)
+_CLEARLY_JSON = re.compile(r'\{\s*"|\[\s*[\n{]')
 _LINE_END = re.compile(r"[ \t]*(\n|$)")
 _MISSING = {"", "na", "n/a", "null"}
 
@@ -20,19 +21,15 @@ def _last_json(text: str) -> tuple[Any, str] | None:
     found, position = None, 0
     while start := _JSON_START.search(text, position):
         try:
-            value, end = json.JSONDecoder().raw_decode(text, start.end())
+            value, position = json.JSONDecoder().raw_decode(text, start.end())
         except json.JSONDecodeError as error:
-            if re.match(r'\{\s*"|\[\s*\n', text[start.end() : start.end() + 200]):
-                # Not a log line, so neither an earlier value nor a part of this one may pass for the result.
-                found, position = error, max(error.pos, start.end() + 1)
-                break
+            # Unless this is a log line, neither an earlier value nor a part of this one may pass for the result.
+            if _CLEARLY_JSON.match(text, start.end()):
+                raise ValueError(f"its JSON is broken in line {error.lineno} ({error.msg})") from None
             position = start.end() + 1
-            continue
-        if line_end := _LINE_END.match(text, end):
-            found = value, start.start(), line_end.end()  # type: ignore[assignment]
-        position = end
-    if isinstance(found, json.JSONDecodeError):
-        raise ValueError(f"its JSON is broken in line {found.lineno}: {found.msg}")
+        else:
+            if line_end := _LINE_END.match(text, position):
+                found = value, start.start(), line_end.end()
     if found is None:
         return None
     value, first, last = found
@@ -64,6 +61,8 @@ def _table(lines: list[str], end: int, delimiter: str) -> tuple[Any, str]:
         start -= 1
     elif len(rows[0]) == 1 and len(names) <= 1:
         names = ["y"]
+        if any(_has_number([line.strip()]) for line in lines[:start]):
+            raise ValueError(f"its column of numbers is interrupted in line {start}")
     else:
         raise ValueError(f"its CSV needs a header line that names each of the {len(rows[0])} columns")
     if len(set(names)) < len(names):

@@ -33,7 +33,7 @@ class Dispatcher:
             raise ValueError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
         if executor is not None and workers > 1:
             raise ValueError("An executor brings its own workers. Give either workers or executor.")
-        self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+        self._client: Any = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         self._timeout = timeout
         # Only a process of our own can be ended on time, or can die without harm to the executor.
@@ -134,7 +134,7 @@ class Dispatcher:
         return outcomes
 
 
-def _run_chunk(caller: Caller, tasks: Sequence[Task]) -> tuple[list[Outcome], float]:
+def _run_chunk(caller: Callable[..., Outcome], tasks: Sequence[Task]) -> tuple[list[Outcome], float]:
     start = time.perf_counter()
     outcomes = []
     for task in tasks:

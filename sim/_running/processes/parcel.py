@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import operator
 import pickle
 import sys
 import threading
@@ -59,7 +60,15 @@ def pack(value: Any) -> bytes:
             ) from error
 
 
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        # The usual way would import all of sim, which a worker may well do without.
+        if module.startswith("sim._running.models.") and module in sys.modules:
+            return operator.attrgetter(name)(sys.modules[module])
+        return super().find_class(module, name)
+
+
 @functools.lru_cache(maxsize=2)
 def unpack(parcel: bytes) -> Any:
     """Load a parcel once, however many runs it serves."""
-    return pickle.loads(parcel)
+    return _Unpickler(io.BytesIO(parcel)).load()

@@ -23,11 +23,8 @@ from sim._running.models.model import Failure, ModelError, Outcome, Task, timed_
 from sim._running.processes import children
 from sim._running.processes.chunks import Chunks
 from sim._running.processes.parcel import pack
+from sim._running.storage.encoding import decode
 
-# -P keeps a user's queue.py in the current folder from hiding the standard one.
-_START = (
-    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; from sim._running.processes.worker import serve; serve()"
-)
 _MOST_FAILED_STARTS = 3
 
 
@@ -42,8 +39,7 @@ class _Worker:
         self._parcel: bytes | None = None
         self._surroundings: object = None
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        path = [folder for folder in sys.path if folder and Path(folder).absolute() != Path.cwd()]
-        argv = [sys.executable, "-P", "-c", _START, *path, str(Path(__file__).parents[3])]
+        argv = [sys.executable, "-P", str(Path(__file__).with_name("launch.py")), *map(str, sys.path)]
         self.process = children.start(argv, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         for work in (self._read, self._write):
             threading.Thread(target=work, daemon=True).start()
@@ -155,7 +151,7 @@ class Team:
             oldest = min(self._workers, key=lambda worker: worker.started or math.inf)
             wait = min(wait, (oldest.started or math.inf) + self._timeout - time.monotonic())
             # A result that is already waiting is not late, but endless printing must not put off the timeout.
-            if wait <= 0 and (self._inbox.empty() or wait < -1 - self._timeout) and self._timeout:
+            if wait <= 0 and (self._inbox.empty() or wait < -1 - self._timeout):
                 place = oldest.places.popleft()
                 self._dismiss(oldest)
                 return place, timed_out(self._timeout)
@@ -181,9 +177,9 @@ class Team:
             now, place = time.monotonic(), worker.places.popleft()
             self._chunks.took(now - (worker.started or now), 1)
             worker.started = now if worker.places else None
-            return place, content
+            return place, decode(*content)
         elif kind == "unloadable":
-            raise unloadable(content)
+            raise unloadable(Failure(*content))
         else:
             return self._bury(worker)
         return None

@@ -1,6 +1,7 @@
 """The loop of a worker process: it reads requests from its standard input and answers on its standard output."""
 
 import contextlib
+import dataclasses
 import importlib
 import io
 import os
@@ -13,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from sim._running.models.call import describe
-from sim._running.origin import is_users
+from sim._running.origin import is_users_file
 from sim._running.processes.parcel import unpack
+from sim._running.storage.encoding import encode
 
 
 class _Forwarded(io.RawIOBase):
@@ -66,14 +68,14 @@ def serve() -> None:
                     caller = unpack(parcel)
                 tasks = pickle.loads(packed_tasks)
             except (Exception, SystemExit) as error:
-                send("unloadable", describe(error))
+                send("unloadable", dataclasses.astuple(describe(error)))
                 return
             send("started", None)
             for task in tasks:
                 outcome = caller(*task)
                 for stream in streams:
                     stream.flush()
-                send("done", outcome)
+                send("done", encode(outcome))
 
 
 def _adopt(folder: str, path: list[str], environment: dict[str, str]) -> None:
@@ -85,22 +87,17 @@ def _adopt(folder: str, path: list[str], environment: dict[str, str]) -> None:
 
 def _forget_edited_modules(since: float) -> float:
     """Drop the user's modules if one was edited or left behind, and return the time from which all are fresh."""
-    files = {
-        name: Path(file)
-        for name, module in list(sys.modules.items())
-        if name != "__main__"
-        and str(file := getattr(module, "__dict__", {}).get("__file__", "")).endswith(".py")
-        and is_users(module)
-    }
-    reachable = {Path(folder).absolute() for folder in sys.path}
     importlib.invalidate_caches()
-    for name, file in files.items():
-        if (
-            not file.exists()
-            or file.stat().st_mtime > since
-            or ("." not in name and file.stem == name and file.parent not in reachable)
-        ):
-            for stale in files:
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    own = {
+        name: Path(file)
+        for name, file in files.items()
+        if name != "__main__" and isinstance(file, str) and file.endswith(".py") and is_users_file(file)
+    }
+    folders = {Path(folder).absolute() for folder in sys.path}
+    for name, file in own.items():
+        if not file.exists() or file.stat().st_mtime > since or (file.stem == name and file.parent not in folders):
+            for stale in own:
                 del sys.modules[stale]
             unpack.cache_clear()
             return time.time()

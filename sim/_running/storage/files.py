@@ -1,4 +1,4 @@
-"""Digests of the files that a command depends on."""
+"""Digests of the files that a model depends on."""
 
 import ast
 import functools
@@ -11,7 +11,7 @@ from pathlib import Path
 _SETTLED_SECONDS = 2
 
 
-def file_digest(path: Path) -> str:
+def _file_digest(path: Path) -> str:
     """Digest a file's content, reading a large one only once."""
     try:
         status = path.stat()
@@ -37,7 +37,7 @@ def file_digests(files: Mapping[str, Path]) -> dict[str, str]:
                 if module not in found.values():
                     found[f"{name} imports {module.relative_to(script.parent).as_posix()}"] = module
                     waiting.append(module)
-    return {name: file_digest(path) for name, path in found.items()}
+    return {name: _file_digest(path) for name, path in found.items()}
 
 
 def _imported(script: Path, folder: Path) -> Iterator[Path]:

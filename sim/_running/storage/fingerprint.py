@@ -17,15 +17,16 @@ import os
 import random
 import sys
 import threading
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterator, MutableMapping
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sim._running.models.command import Command
 from sim._running.origin import OWN_PACKAGES, is_users, is_users_file
-from sim._running.storage.files import file_digest
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, type(...), type(NotImplemented)}
 # These say nothing about what a model computes, and differ from one process to the next.
@@ -34,15 +35,16 @@ _INERT = (
     *(threading.Event, threading.Condition, threading.Semaphore, threading.Barrier, threading.local, threading.Thread),
 )
 _GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
-_BOOKKEEPING = {"_abc_impl", "__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__"}
-_BOOKKEEPING |= {"__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__", "__parameters__"}
 _LOOKUPS = {"getattr", "vars", "globals", "eval", "__dict__"}
 
 
-def fingerprint(*values: Any) -> str:
-    """Digest values. For a function that means its code, and the code and data that it refers to by name."""
+def fingerprint(*values: Any, files: dict[str, Path] | None = None) -> str:
+    """Digest values. For a function that means its code, and the code and data that it refers to by name.
+
+    The programs and compiled modules that they rely on are not read, but added to `files`.
+    """
     try:
-        return _Walk().digest(values).hex()
+        return _Walk({}, {} if files is None else files).digest(values).hex()
     except RecursionError:
         raise _opaque("data that are nested too deeply") from None
 
@@ -54,23 +56,34 @@ def _opaque(what: str) -> ValueError:
     )
 
 
-class _Walk:
-    def __init__(self) -> None:
-        # Holding each value keeps its id from being used again.
-        self._seen: dict[int, tuple[Any, bytes]] = {}
+class _File(NamedTuple):
+    name: str
+    path: Path
 
-    def digest(self, value: Any) -> bytes:
+
+class _Walk:
+    def __init__(self, seen: MutableMapping[int, tuple[Any, bytes]], files: dict[str, Path]) -> None:
+        # Holding each value keeps its id from being used again.
+        self._seen, self._files = seen, files
+
+    def digest(self, value: Any, depth: int = 0) -> bytes:
         if type(value) in _PLAIN:
             return _hash(value if isinstance(value, bytes) else ascii(value).encode(), type(value))
+        if type(value) is _File:
+            self._files[value.name] = value.path
+            return b""
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, b"cycle %d" % len(self._seen)
+            self._seen[id(value)] = value, b"cycle %d" % depth
             members = _members(value)
-            if isinstance(value, set | frozenset):
-                members = sorted(_Walk().digest(member) for member in members)
-            if _PLAIN.issuperset(map(type, members)):
+            plain = _PLAIN.issuperset(map(type, members))
+            if type(value) in (set, frozenset):
+                # No member may leave traces for the next, since their order differs between processes.
+                apart = (_Walk(ChainMap({}, self._seen), self._files).digest(each, depth + 1) for each in members)
+                content = ascii(sorted(map(ascii, members) if plain else apart)).encode()
+            elif plain:
                 content = ascii(members).encode()
             else:
-                content = b"".join([self.digest(member) for member in members])
+                content = b"".join([self.digest(member, depth + 1) for member in members])
             self._seen[id(value)] = value, _hash(content, type(value))
         return self._seen[id(value)][1]
 
@@ -95,12 +108,17 @@ def _members(value: Any) -> list[Any]:
         return _function(value)
     if kind is MethodType:
         return [value.__func__, value.__self__]
+    if isinstance(value, Command):
+        # An argument that is found in the command's folder reaches the program as another text.
+        resolved = [part for part, path in value._paths.items() if not part.endswith(str(path))]
+        files = [_File(f"{value.argv[0]}: {name}", path) for name, path in value._files().items()]
+        return [kind, value.argv, resolved, bool(value.template), *files]
     if isinstance(value, ModuleType):
         return _module(value, None)
     if isinstance(value, type):
         if not is_users(value.__module__):
             return [value.__qualname__, _release(value.__module__)]
-        return [value.__name__, value.__bases__, {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}]
+        return [value.__name__, value.__bases__, dict(filter(_is_behaviour, vars(value).items()))]
     if kind in (np.ndarray, np.memmap):
         content = value.tolist() if value.dtype.hasobject else _hash(value.tobytes(), kind)
         return [str(value.dtype), value.shape, content]
@@ -113,6 +131,12 @@ def _members(value: Any) -> list[Any]:
     if not is_users(kind.__module__) and hasattr(value, "__wrapped__"):
         return [value.__wrapped__]  # A cache, a compiled function or a static method.
     return _pickled_form(value)
+
+
+def _is_behaviour(member: tuple[str, Any]) -> bool:
+    """Whether a member of a class is more than the bookkeeping of Python or of a library."""
+    name, value = member
+    return inspect.isroutine(value) if name.startswith("__") else name != "_abc_impl"
 
 
 def _pickled_form(value: Any) -> list[Any]:
@@ -161,7 +185,7 @@ def _module(module: ModuleType, wanted: frozenset[str] | None, above: tuple[Modu
         return [_release(module.__name__)]
     file = Path(getattr(module, "__file__", None) or "none.py")
     if file.suffix in (".so", ".pyd"):
-        return [file_digest(file)]
+        return [_File(module.__name__, file)]
     members = {name: value for name, value in sorted(vars(module).items()) if not name.startswith("__")}
     chosen = {name: value for name, value in members.items() if wanted and name in wanted}
     return [

@@ -1,11 +1,12 @@
 """The part of a store that belongs to one model."""
 
+import contextlib
 import os
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from sim._running.models.call import Caller
-from sim._running.models.command import Command
 from sim._running.models.model import Failure, Outcome
 from sim._running.storage.files import file_digests
 from sim._running.storage.fingerprint import fingerprint
@@ -25,76 +26,70 @@ class Shelf:
         self, path: str | os.PathLike[str], caller: Caller, *, version: str | None, timeout: float | None, retry: bool
     ) -> None:
         self._caller, self._version, self._timeout, self._retry = caller, version, timeout, retry
-        self._options = fingerprint(sorted(caller.fixed.items()), caller.outputs, caller.skip, caller.antithetic)
-        self._aliases: dict[str, str] = {}
-        self._doubtful: list[tuple[int, str, int, Failure]] = []
-        self._works = False
-        self._fingerprint = self._take_fingerprint()
         self._store = Store(path)
         self.entropy = self._store.entropy
-        self._look_up()
+        self._identity: tuple[str, str] | None = None
+        self._cheap = self._watching = True
+        self._alias: str | None = None
+        self._doubtful: list[tuple[int, str, int, Failure]] = []
+        self._works = False
 
-    def _take_fingerprint(self) -> str:
-        start, function = time.thread_time(), self._caller.function
-        if isinstance(function, Command):
-            # An argument that is found in the command's folder reaches the program as another text.
-            resolved = [part for part, path in function._paths.items() if not part.endswith(str(path))]
-            digest = fingerprint(function.argv, resolved, bool(function.template), self._version)
-        elif self._version is not None:
-            digest = fingerprint(getattr(function, "__qualname__", type(function).__name__), self._version)
-        else:
-            digest = fingerprint(function)
-        self._cheap = time.thread_time() - start < _CHEAP_SECONDS
-        self._watching = True
-        return digest
-
-    def _look_up(self) -> None:
-        function = self._caller.function
-        files = file_digests(function._files()) if isinstance(function, Command) and self._version is None else {}
-        self._model, self._variant = self._store.variant(self._fingerprint, files, self._options)
-        self._fresh = True
-
-    def model_changed(self) -> bool:
-        """Before a batch, notice a change since the last. A model with much data is taken as it was at first."""
-        if self._fresh or not self._cheap:
-            self._watching, self._fresh = self._fresh, False
+    def begin_batch(self) -> bool:
+        """Identify the model, and say whether it is new. One that holds much data is looked at only the first time."""
+        self._watching = self._cheap
+        if not self._watching:
             return False
-        before, self._fingerprint = self._fingerprint, self._take_fingerprint()
-        if self._fingerprint != before:
-            self._look_up()
-            self._fresh = False
-        return self._fingerprint != before
+        files: dict[str, Path] = {}
+        before, self._identity = self._identity, self._identify(files)
+        if self._identity == before:
+            return False
+        self._files, self._alias = file_digests(files), None
+        self._model, self._variant = self._store.variant(self._identity[0], self._files, self._identity[1])
+        return True
 
-    def note_own_changes(self) -> None:
-        """After a batch in this process, accept the model as it has left itself."""
-        if self._watching:
-            before, self._fingerprint = self._fingerprint, self._take_fingerprint()
-            if self._fingerprint != before:
-                self._aliases = {self._fingerprint: self._model}
+    def end_batch(self) -> None:
+        """After runs in this process, accept the model as it has left itself."""
+        if self._watching and self._identity:
+            before, self._cheap = self._identity, False
+            with contextlib.suppress(ValueError):  # It has come to hold something that cannot be read.
+                self._identity = self._identify({})
+            if self._identity[0] != before[0]:
+                self._alias = self._identity[0]
+
+    def _identify(self, files: dict[str, Path]) -> tuple[str, str]:
+        """Return the fingerprints of the function and of its options, and add the files that they depend on."""
+        start, caller = time.thread_time(), self._caller
+        function, fixed = caller.function, sorted(caller.fixed.items())
+        name = getattr(function, "argv", None) or getattr(function, "__qualname__", type(function).__name__)
+        identity = (
+            fingerprint(function, files=files) if self._version is None else fingerprint(name, self._version),
+            fingerprint(fixed, caller.outputs, caller.skip, caller.antithetic, files=files),
+        )
+        self._cheap = time.thread_time() - start < _CHEAP_SECONDS
+        return identity
 
     def find(self, settings: Sequence[str], seeds: Sequence[int]) -> list[Outcome | None]:
         """Return the stored run for each pair of a setting and a seed, or None where it has to be made."""
         found = self._store.find(self._variant, settings, seeds)
         for place, outcome in enumerate(found):
-            if not isinstance(outcome, Failure):
-                self._works = self._works or outcome is not None
-            elif self._retry or outcome.timeout not in (None, self._timeout):
-                found[place] = None
+            if outcome is not None:
+                self._works = True  # Not even a failure is stored before a success.
+                if isinstance(outcome, Failure) and (self._retry or outcome.timeout not in (None, self._timeout)):
+                    found[place] = None
         return found
 
     def put(self, setting: str, seed: int, outcome: Outcome) -> None:
         """Keep a run. Failures count only once a run has worked: until then a missing licence may be to blame."""
-        if isinstance(outcome, Failure) and not self._works:
-            self._doubtful.append((self._variant, setting, seed, outcome))
-            return
-        self._works = True
+        if not self._works:
+            if isinstance(outcome, Failure):
+                self._doubtful.append((self._variant, setting, seed, outcome))
+                return
+            self._works = True
+        self._store.put(self._variant, setting, seed, outcome)
         while self._doubtful:
             self._store.put(*self._doubtful.pop())
-        self._store.put(self._variant, setting, seed, outcome)
 
     def close(self) -> None:
-        try:
-            if self._aliases:
-                self._store.add_aliases(self._aliases)
-        finally:
-            self._store.close()
+        with contextlib.closing(self._store):
+            if self._alias:
+                self._store.add_alias(self._alias, self._files, self._model)

@@ -1,7 +1,6 @@
 """Finished runs in an SQLite file. docs/running.md describes the format."""
 
 import contextlib
-import dataclasses
 import itertools
 import json
 import operator
@@ -12,12 +11,9 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from sim._output.batches import Batches
-from sim._running.models.model import Failure, ModelError, Outcome
+from sim._running.models.model import ModelError, Outcome
+from sim._running.storage.encoding import decode, encode
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"sdoe")
@@ -107,10 +103,10 @@ class Store:
                 found = database.execute(find, [model, options]).fetchone()
         return model, found[0]
 
-    def add_aliases(self, aliases: Mapping[str, str]) -> None:
-        """Record further fingerprints of models, by fingerprint."""
+    def add_alias(self, fingerprint: str, files: Mapping[str, str], model: str) -> None:
+        """Record a further fingerprint of a model."""
         with self._transaction("IMMEDIATE") as database:
-            database.executemany("INSERT OR IGNORE INTO models VALUES (?, '{}', ?)", aliases.items())
+            database.execute("INSERT OR IGNORE INTO models VALUES (?, ?, ?)", [fingerprint, json.dumps(files), model])
 
     def find(self, variant: int, settings: Sequence[str], seeds: Sequence[int]) -> list[Outcome | None]:
         """Return the stored run for each pair of a setting and a seed. Equal settings are best given together."""
@@ -127,7 +123,7 @@ class Store:
                     rows = database.execute(
                         f"{query} AND seed IN (?{',?' * (len(part) - 1)})", [variant, setting, *part]
                     )
-                    written = {seed: _decode(*row) for seed, *row in rows}
+                    written = {seed: decode(*row) for seed, *row in rows}
                     found += [self._unwritten.get((variant, setting, seed)) or written.get(seed) for seed in part]
         return found
 
@@ -156,32 +152,8 @@ class Store:
             self._timer.cancel()
             self._timer = None
         if self._unwritten:
-            rows = [(*key, *_encode(outcome)) for key, outcome in self._unwritten.items()]
+            rows = [(*key, *encode(outcome)) for key, outcome in self._unwritten.items()]
             with self._transaction("IMMEDIATE") as database:
                 database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
             self._unwritten.clear()
         self._written_at = time.monotonic()
-
-
-def _encode(outcome: Outcome) -> tuple[str | None, bytes | None, str | None]:
-    if isinstance(outcome, Failure):
-        return None, None, json.dumps(dataclasses.asdict(outcome))
-    parts, series = [], b""
-    for name, value in outcome.items():
-        if isinstance(value, Batches):
-            text = f'{{"length":{value.length},"start":{len(series) // 8},"count":{len(value.means)}}}'
-            series += value.means.astype("<f8").tobytes()
-        else:
-            text = repr(value)  # Exact, and several times as fast as json.dumps.
-        parts.append(f"{json.encoder.encode_basestring_ascii(name)}:{text}")
-    return f"{{{','.join(parts)}}}", series or None, None
-
-
-def _decode(outputs: str, series: bytes | None, failure: str | None) -> Outcome:
-    if failure:
-        return Failure(**json.loads(failure))
-    values: dict[str, Any] = json.loads(outputs)
-    for name, value in values.items() if series else ():
-        if isinstance(value, dict) and series:
-            values[name] = Batches(np.frombuffer(series, "<f8", value["count"], 8 * value["start"]), value["length"])
-    return values
