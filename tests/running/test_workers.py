@@ -46,8 +46,8 @@ def test_workers_are_kept_between_runners_and_follow_the_folder_and_the_environm
 
 def test_what_a_model_prints_arrives_and_harms_nothing(capsys):
     def model(x):
-        print("at °", x, end=";")
-        print("remark", file=sys.stderr)
+        print("at °", x, end=";")  # noqa: T201
+        print("remark", file=sys.stderr)  # noqa: T201
         os.write(1, b"\x80 from compiled code\n")
         return x + len(sys.stdin.read())
 

@@ -89,7 +89,8 @@ class Dispatcher:
                         staffed = None
                         _warn("The Dask cluster has no workers. The runs will go on as soon as one joins.")
         except BrokenExecutor:
-            self._executor, self._workers = None, min(max(slots, 1), os.cpu_count() or 1)
+            self._executor, self._shielded = None, True
+            self._workers = min(max(slots, 1), os.cpu_count() or 1)
             _warn("A worker of the executor died and left it unusable. The runs go on in simdoe's own processes.")
             chunks.put_back([place for places in under_way.values() for place in places])
             yield from self.run(chunks.take_all(), task)
