@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import doe
 from sim._output.interval import check_level
-from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments
+from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments, with_source
 from sim._running.models.command import Command
 from sim._running.models.model import OWN_COLUMNS, Failure, Model, ModelError, Outcome, Task, positive
 from sim._running.points import Points, Settings
@@ -252,7 +252,8 @@ class Runner:
             if failure.misnamed:
                 raise ValueError(failure.cause)
             runs = "its first run" if self._failed_trials == 1 else f"each of its first {self._failed_trials} runs"
-            raise ModelError(f"The model failed in {runs}. At {where}: {failure.cause}\n{failure.detail}".rstrip())
+            detail = with_source(failure.detail)
+            raise ModelError(f"The model failed in {runs}. At {where}: {failure.cause}\n{detail}".rstrip())
 
 
 @contextmanager

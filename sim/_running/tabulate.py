@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sim._output.batches import Batches
 from sim._output.steady_state import NOT_STATIONARY, TOO_SHORT
-from sim._running.models.call import name_clash
+from sim._running.models.call import name_clash, with_source
 from sim._running.models.model import Failure, Model, Outcome
 from sim._running.points import Points
 from sim._running.reduce import Shape, kinds, reduce_point, usual_kinds
@@ -76,7 +76,7 @@ def tabulate(
         if isinstance(row, Failure):
             status[place] = f"failed: {row.cause}"
             numbers = (int(column[place]) for column in (runs.point, runs.replication, runs.seed))
-            failures[place] = dict(zip(_FAILURE_COLUMNS, [*numbers, row.cause, row.detail], strict=True))
+            failures[place] = dict(zip(_FAILURE_COLUMNS, [*numbers, row.cause, with_source(row.detail)], strict=True))
         elif isinstance(row, str):
             status[place] = f"{NOT_STATIONARY}: {row}"
     columns = {name: _column(values)[runs.point] for name, values in points.columns.items()} | {"point": runs.point}

@@ -1,3 +1,4 @@
+import linecache
 import math
 import os
 import subprocess
@@ -6,6 +7,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import FunctionType
 
 import numpy as np
 import pytest
@@ -64,6 +66,16 @@ def test_a_model_that_always_fails_stops_early_and_shows_the_line_at_fault(worke
     assert "KeyError: 'rate'" in str(caught.value)
     assert "_running" not in str(caught.value)
     assert len(done) == 16 or workers > 1
+
+
+def test_a_notebook_function_runs_on_workers_and_shows_its_code(monkeypatch):
+    cell = "def model(x):\n    return scale / x\n"
+    monkeypatch.setitem(linecache.cache, "<cell 1>", (len(cell), None, cell.splitlines(True), "<cell 1>"))
+    notebook = {"__name__": "__main__", "scale": 6}
+    model = FunctionType(compile(cell, "<cell 1>", "exec").co_consts[0], notebook)
+    results = run_with_failures(model, workers=2)
+    assert results.table["y"].tolist()[1:] == [6, 3, 2]
+    assert results.failures["detail"][0] == '  File "<cell 1>", line 2, in model\n    return scale / x'
 
 
 def test_failure_in_the_first_rows_of_a_design_does_not_stop_it():

@@ -105,7 +105,7 @@ def test_mirrored_draws_follow_numpys_distribution_in_opposite_order(method, arg
     generators = [Mirrored(np.random.PCG64(1), second=second) for second in (False, True)] + [np.random.default_rng(2)]
     first, second, plain = (getattr(rng, method)(*arguments, size=5000) for rng in generators)
     assert first.dtype == plain.dtype
-    assert min(stats.ks_2samp(half, plain).pvalue for half in (first, second)) > 1e-4
+    assert min(stats.ks_2samp(half, plain, method="asymp").pvalue for half in (first, second)) > 1e-4
     assert stats.spearmanr(first, second).statistic < -0.9
     assert len({type(getattr(rng, method)(*arguments)) for rng in generators}) == 1
 
@@ -131,11 +131,3 @@ def test_antithetic_series_of_unequal_length_keep_their_means():
     table = sim.run(model, replications=1, antithetic=True, warmup=0, rng=1).table
     assert len(returned[0]) != len(returned[1])
     assert table["y"][0] == pytest.approx(np.mean([series.mean() for series in returned]))
-
-
-def test_antithetic_runs_reach_the_built_in_simulator():
-    def model(rng):
-        return sim.models.queue(arrival_rate=1, service_mean=0.5, horizon=200, rng=rng)["throughput"].mean()
-
-    single, paired = (sim.run(model, replications=100, antithetic=on, rng=1).table["y"] for on in (False, True))
-    assert paired.var() < 0.7 * single.var() / 2

@@ -114,11 +114,16 @@ def test_a_fixed_warm_up_deletes_exactly_so_many_values():
 
 
 def test_arrivals_are_checked_against_departures_and_losses():
-    def flows(load, capacity, rng):
-        out = sim.models.queue(arrival_rate=load, service_mean=1, capacity=capacity, horizon=3000, rng=rng)
-        return {name: out[name] for name in ("arrival_rate", "throughput", "loss_rate")}
+    def flows(arrivals, room, rng):
+        came, served, waiting = rng.poisson(arrivals, 2000), rng.poisson(1, 2000), 0
+        lost = np.zeros(2000)
+        for step in range(2000):
+            served[step] = min(served[step], waiting + came[step])
+            lost[step] = max(waiting + came[step] - served[step] - room, 0)
+            waiting += came[step] - served[step] - lost[step]
+        return {"arrival_rate": came, "throughput": served, "loss_rate": lost}
 
-    settings = [{"load": 0.6, "capacity": None}, {"load": 1.3, "capacity": 4}, {"load": 1.3, "capacity": None}]
+    settings = [{"arrivals": 0.6, "room": 1e9}, {"arrivals": 1.3, "room": 4}, {"arrivals": 1.3, "room": 1e9}]
     with pytest.warns(doe.StudyWarning, match="arrival_rate - throughput"):
         table = sim.run(flows, settings, rng=1).table
     assert (table["status"] == "ok").groupby(table["point"]).mean().tolist() == [1, 1, 0]

@@ -223,12 +223,12 @@ STUDY = """
             time.sleep(0.05)
         if rng.random() < 0.2:
             raise ValueError("unlucky")
-        return {"number": x + rng.normal() + len(RULES), "series": rng.normal(size=200)}
+        return {"number": x + rng.normal() + len(RULES), "series": rng.normal(size=20)}
 
     if __name__ == "__main__":
         warnings.simplefilter("ignore")
-        options = {"replications": int(sys.argv[2]), "common": False, "rng": 1, "workers": int(sys.argv[3])}
-        sim.run(model, [{"x": x} for x in range(4)], store="runs.sqlite", **options).table.to_csv(sys.argv[1])
+        options = {"replications": int(sys.argv[2]), "common": False, "warmup": 2, "workers": int(sys.argv[3])}
+        sim.run(model, [{"x": x} for x in range(4)], rng=1, store="runs.sqlite", **options).table.to_csv(sys.argv[1])
 """
 
 
@@ -237,7 +237,7 @@ def undisturbed(replications, folder, monkeypatch):
     monkeypatch.chdir(folder / "undisturbed")
     space = runpy.run_path(str(folder / "study.py"))
     with pytest.warns(doe.StudyWarning):
-        return sim.run(space["model"], LINE, replications=replications, common=False, rng=1).table.to_csv()
+        return sim.run(space["model"], LINE, replications=replications, common=False, warmup=2, rng=1).table.to_csv()
 
 
 def test_a_killed_study_resumes_to_the_same_results(write, python, tmp_path, store, until, monkeypatch):
@@ -255,10 +255,8 @@ def test_a_killed_study_resumes_to_the_same_results(write, python, tmp_path, sto
 
 def test_two_processes_share_a_new_store(write, python, tmp_path, store, monkeypatch):
     script = write("study.py", STUDY)
-    assert [each.wait() for each in [python(tmp_path, script, name, "500", "1") for name in ("a.csv", "b.csv")]] == [
-        0,
-        0,
-    ]
+    both = [python(tmp_path, script, name, "500", "1") for name in ("a.csv", "b.csv")]
+    assert [process.wait() for process in both] == [0, 0]
     expected = undisturbed(500, tmp_path, monkeypatch)
     assert (tmp_path / "a.csv").read_bytes().decode() == (tmp_path / "b.csv").read_bytes().decode() == expected
     assert count(store) == 2000

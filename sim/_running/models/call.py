@@ -1,6 +1,7 @@
 """One call of a model, from its arguments to checked outputs."""
 
 import inspect
+import linecache
 import math
 import re
 import reprlib
@@ -141,6 +142,15 @@ def describe(error: BaseException) -> Failure:
         original = traceback.extract_tb(error.__cause__.__traceback__)[-_MOST_FRAMES // 2 :]
         detail += f"  caused by {type(error.__cause__).__name__} in\n{''.join(traceback.format_list(original))}"
     return Failure(_shown(f"{type(error).__name__}: {error}".removesuffix(": ")), detail.rstrip())
+
+
+def with_source(detail: str) -> str:
+    """Add the lines of code that a worker could not read, such as those of a notebook, to its traceback."""
+
+    def completed(frame: re.Match[str]) -> str:
+        return f"{frame[0]}\n    {linecache.getline(frame[1], int(frame[2])).strip()}".rstrip()
+
+    return re.sub(r'^  File "(.+)", line (\d+), in .+$(?!\n    )', completed, detail, flags=re.MULTILINE)
 
 
 def _shown(text: str) -> str:

@@ -3,11 +3,12 @@
 import contextlib
 import functools
 import io
+import marshal
 import operator
 import pickle
 import sys
 import threading
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -17,7 +18,14 @@ from sim._running.origin import is_users
 _registry_lock = threading.Lock()
 
 
-class _ByValue(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)  # cloudpickle drops the file name that a traceback needs.
+        return super().reducer_override(value)
+
+
+class _ByValue(_Pickler):
     """Sends the code of each of the user's modules that it meets. Workers may lack the file, or have an older one."""
 
     def __init__(self, file: io.BytesIO, registered: list[ModuleType]) -> None:
@@ -52,7 +60,8 @@ def pack(value: Any) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
         try:
             # A module that holds a lock or an open file can still be imported afresh by a worker that has it.
-            return cloudpickle.dumps(value)
+            _Pickler(buffer := io.BytesIO()).dump(value)
+            return buffer.getvalue()
         except Exception as error:
             raise ValueError(
                 f"The model cannot be sent to another process: {error}. Create that object inside the model, "
