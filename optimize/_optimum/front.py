@@ -92,7 +92,9 @@ def trace(
         nearest = starts[np.lexsort((loss(costs), broken))[:20]]
         found.append(solve(assess, space, np.vstack([nearest, *found]), rng, effort=effort))
 
-    for weights in np.eye(size) + 1e-3:
+    # A trace of the other aims rules out an extreme that gives up much for next to nothing.
+    rough = costs[np.argsort(broken, kind="stable")[: max((broken == 0).sum(), 5)]]
+    for weights in (np.eye(size) + 0.02) / np.maximum(np.ptp(rough[rough.argmin(axis=0)], axis=0), 1e-3):
         add(lambda each: each @ weights)  # noqa: B023
     extremes = objective.costs(predict(np.array(found))[0])
     spans = np.maximum(np.ptp(extremes, axis=0), 1e-3)

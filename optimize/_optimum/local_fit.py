@@ -74,9 +74,28 @@ class LocalFit:
             *(limit[0] for limit, near in zip(objective.limits, near_limit, strict=True) if near),
         }
         involved = [higher & (powers > 0) for powers in self._terms.powers.T]
-        return np.max(
-            [[self._fits[c].size(terms) / self._fits[c].noise for terms in involved] for c in columns], axis=0
-        )
+        misfits = []
+        for column in columns:
+            fit, unexplained = self._fits[column], self._unexplained(column)
+            sizes = np.array([fit.size(terms) for terms in involved])
+            # What even the higher terms miss goes to the factors that bend most.
+            shares = sizes**2 / max((sizes**2).max(), 1e-300) if sizes.any() else 1
+            misfits.append(
+                np.sqrt((sizes**2 + unexplained * shares) / max(fit.noise**2 - unexplained, fit.noise**2 / 10))
+            )
+        return np.max(misfits, axis=0)
+
+    def _unexplained(self, column: int) -> float:
+        """The residual variance beyond what the pure error of repeated runs allows."""
+        from scipy.special import chdtri
+
+        fit, values = self._fits[column], self._values[:, column]
+        _, groups, counts = np.unique(self._points, axis=0, return_inverse=True, return_counts=True)
+        df = len(values) - len(counts)
+        if df < 2:
+            return 0.0
+        deviations = (values - (np.bincount(groups, values) / counts)[groups]) / fit.spreads
+        return float(np.clip(fit.total_noise**2 - deviations @ deviations / chdtri(df, 0.9), 0, fit.noise**2))
 
     def analyse(self, point: NDArray) -> tuple[str, str]:
         """Name the step to `point`, and explain it by the canonical analysis of the second-order terms."""

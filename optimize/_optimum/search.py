@@ -16,8 +16,9 @@ from optimize._problem.goals import Goals, Objective
 from optimize._problem.optimum import Optimum, announce
 from optimize._problem.space import Rule, Space
 
-_SAMPLER_SHARE = 0.6
-_ROUNDS = 6
+_EXPLORATION_SHARE, _SAMPLER_SHARE = 0.12, 0.5
+# In the first rounds, part of the runs go to a rival valley.
+_ROUNDS, _ROUNDS_WITH_RIVALS, _RIVAL_SHARE = 9, 6, 0.65
 
 
 def search(
@@ -62,7 +63,7 @@ def search(
         point, recommend = experiment.begin(start), None
         trials = Trials(experiment, sampler, point)
         if point is not None:
-            experiment.explore(min(10 + 2 * space.size, max(budget // 5, 3)))
+            experiment.explore(max(min(10 + 2 * space.size, budget // 5), int(_EXPLORATION_SHARE * budget), 3))
             experiment.check_noise()
         if experiment.ok.any():
             _log_best_run(experiment, "exploration", "Runs are spread over the whole space.")
@@ -98,12 +99,15 @@ def _refine(experiment: Experiment) -> Recommend:
     surrogate = Surrogate(experiment)
     for rounds in range(_ROUNDS, -1, -1):
         surrogate.update(tune=rounds % 3 == 0)
-        best = surrogate.optimum()
+        best = surrogate.optimum(effort=1 if experiment.exact or not rounds or not experiment.left else 0.8)
         reason = f"The optimum of a Gaussian process over {experiment.ok.sum()} runs."
         experiment.log("metamodel", reason, best, surrogate.means(best[None])[0])
         if not rounds or not experiment.left:
             break
-        experiment.run(surrogate.next_runs(best, -(-experiment.left // rounds)), "refinement")
+        rivals, first, count = surrogate.rivals(best), experiment.calls, -(-experiment.left // rounds)
+        if _ROUNDS - rounds < _ROUNDS_WITH_RIVALS:
+            experiment.run_new(surrogate.probe(best, rivals, int(_RIVAL_SHARE * count)), "rival")
+        experiment.run(surrogate.next_runs(best, rivals, count - experiment.calls + first), "refinement")
     if experiment.exact:
         experiment.run_new(best[None], "refinement")
         return _best_run(experiment)

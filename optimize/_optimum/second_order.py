@@ -12,7 +12,7 @@ from optimize._surfaces.information import most_informative
 _PHASE = "second order"
 _STEPS = 24
 # The lack of fit, in standard deviations of one run, at which bias and noise cost about the same.
-_BEARABLE_MISFIT = 0.4
+_BEARABLE_MISFIT = 0.3
 _HIGHER_PRECISION = 4
 _CANDIDATES = 160
 
@@ -95,12 +95,13 @@ class SecondOrder:
         prior = np.diag(np.concatenate([[1e-3], np.where(terms.higher, _HIGHER_PRECISION, 1e-2)]))
         rows = terms(region.local(candidates))
         spread = np.linalg.solve(known.T @ known + prior, rows.T)
-        chosen = (
-            most_informative(rows @ spread, wanted @ spread, np.ones(len(rows)), count, repeat=not experiment.exact)
-            if len(rows)
-            else []
+        repeats = 0 if experiment.exact or count < 6 else min(count // 6, 4)
+        chosen = most_informative(
+            rows @ spread, wanted @ spread, np.ones(len(rows)), count - repeats, repeat=not experiment.exact
         )
-        experiment.run(candidates[chosen], _PHASE)
+        # Repeats give the pure error, against which the lack of fit is measured.
+        innermost = sorted(chosen, key=lambda place: np.abs(region.local(candidates[place])).sum())
+        experiment.run(candidates[chosen + innermost[:repeats]], _PHASE)
 
     def _noisy_step(self, fit: LocalFit, point: NDArray) -> tuple[Region, str]:
         region = self.region

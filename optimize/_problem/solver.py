@@ -27,7 +27,7 @@ def solve(
     """Return the allowed point with the least loss among those that keep the limits, or else come nearest to it.
 
     Differential evolution copes with kinks, discrete factors and yes-or-no constraints, and SLSQP adds the last
-    digits. At least one of `starts` must be allowed.
+    digits unless `effort` is below 1. At least one of `starts` must be allowed.
     """
     low, high = box or (-np.ones(space.size), np.ones(space.size))
 
@@ -53,7 +53,7 @@ def solve(
         points[better], scores[better] = trials[better], tried[better]
     best = points[np.lexsort(scores.T)[0]]
     free = ~space.discrete & (high > low)
-    if free.any():
+    if free.any() and effort >= 1:
         polished = _polish(assess, space, best, free, low, high)
         # SLSQP may end just outside a limit, so points a little way back compete too.
         back = np.array([0, 1e-6, 1e-4, 1e-2, 0.1, 0.5])[:, None]
@@ -100,6 +100,6 @@ def _polish(assess: Assess, space: Space, start: NDArray, free: NDArray, low: ND
         method="SLSQP",
         bounds=[(0, 1)] * len(first),
         constraints=[limits] if len(values) > 1 else [],
-        options={"maxiter": 20 + len(first), "ftol": 1e-8},
+        options={"maxiter": 20 + len(first), "ftol": 1e-7},
     )
     return np.clip(place(found.x[None])[0], low, high) if np.isfinite(found.x).all() else start

@@ -67,7 +67,7 @@ class Polynomial:
             shared = block[:, None] == np.arange(len(sizes))
         self._groups = np.concatenate([terms.groups, np.full(shared.shape[1], SEED)])
         self._variances, self._noise = _FIRST_VARIANCES.copy(), 0.05
-        count = matrix.shape[1]
+        self._matrix, count = matrix, matrix.shape[1]
         residuals = self._estimate(np.hstack([matrix, shared]), values, rounds=8)
         fitted = np.vstack([matrix, terms(centre[None])]) @ self._coefficients[:count]
         self.spreads = _spreads(fitted[:-1], residuals, fitted[-1]) if self.df > 12 else np.ones(len(values))
@@ -75,7 +75,6 @@ class Polynomial:
             self._estimate(np.hstack([matrix / self.spreads[:, None], shared]), values / self.spreads, rounds=5)
         self.coefficients = self._coefficients[1:count] * self._scale
         self._coefficients, self._covariance = self._coefficients[:count], self._covariance[:count, :count]
-        self.errors = np.sqrt(np.abs(np.diag(self._covariance)[1:])) * self._scale
         self.noise = float(np.sqrt(self._noise) * self._scale)
         self.total_noise = float(np.sqrt(self._noise + shared.any() * self._variances[SEED]) * self._scale)
 
@@ -109,19 +108,16 @@ class Polynomial:
         """The root mean square that the chosen terms add, over the region, to those of lower order."""
         return float(np.sqrt((self.coefficients**2 * _NEW_SHARE[self.terms.powers].prod(axis=1))[chosen].sum()))
 
-    def bends(self) -> NDArray:
-        """How much the response may bend along each factor, from the middle of the region to its edge."""
-        powers = self.terms.powers
-        pure = (powers == powers.sum(axis=1, keepdims=True)) & (powers > 1)
-        return np.sqrt((self.coefficients**2 + self.errors**2 * (self.terms.groups == SQUARE)) @ pure)
-
     def curvature(self) -> tuple[NDArray, float]:
-        """The symmetric matrix of second-order coefficients, and the squares' largest standard error."""
-        matrix = np.zeros((self.terms.powers.shape[1],) * 2)
-        for place in np.flatnonzero(np.isin(self.terms.groups, (SQUARE, INTERACTION))):
-            involved = np.flatnonzero(self.terms.powers[place])
-            matrix[involved[0], involved[-1]] = self.coefficients[place]
-        return (matrix + matrix.T) / 2, float(self.errors[self.terms.groups == SQUARE].max(initial=0))
+        """The symmetric matrix of the quadratic nearest to the fit, and its squares' largest standard error."""
+        plain = self._matrix[:, np.append(True, ~self.terms.higher)]
+        projection = np.linalg.solve(plain.T @ plain + 1e-6 * np.eye(plain.shape[1]), plain.T @ self._matrix)[1:]
+        powers, groups = self.terms.powers[~self.terms.higher], self.terms.groups[~self.terms.higher]
+        coefficients, matrix = self._scale * projection @ self._coefficients, np.zeros((powers.shape[1],) * 2)
+        for place in np.flatnonzero(groups != LINEAR):
+            involved = np.flatnonzero(powers[place])
+            matrix[involved[0], involved[-1]] = coefficients[place]
+        return (matrix + matrix.T) / 2, float(self.error(projection[groups == SQUARE]).max(initial=0))
 
 
 def _spreads(fitted: NDArray, residuals: NDArray, reference: float) -> NDArray:
