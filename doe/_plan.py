@@ -103,8 +103,8 @@ def _standard(factors: Mapping[str, Factor], model: str, budget: float, needed: 
             yield full_factorial(factors), f"All {runs} combinations of levels fit, so no effect is aliased."
     elif model == "linear":
         yield from _screens(factors, budget)
-    elif (runs := fewest_runs(len(factors), 5)) <= most:
-        yield _fraction(factors, runs, "Two-factor interactions need resolution V")
+    elif (smallest := fewest_runs(len(factors), 5)) <= most:
+        yield _fraction(factors, smallest, "Two-factor interactions need resolution V")
 
 
 def _fraction(factors: Mapping[str, Factor], runs: float, need: str) -> Choice:

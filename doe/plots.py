@@ -84,7 +84,7 @@ def projections(design: Design, *, most: int = 6) -> Figure:
             np.column_stack([places[across], places[up]]).astype(float), axis=0, return_counts=True
         )
         sizes = min(16, 8000 / len(spots) + 1) * counts / max(1, counts.max() / 12)
-        axes.scatter(*spots.T, s=np.maximum(sizes, 4), color=BLUE, linewidths=0)
+        axes.scatter(spots[:, 0], spots[:, 1], s=np.maximum(sizes, 4), color=BLUE, linewidths=0)
         axes.margins(0.1)
         mark_factor_axis(axes, across, factors[across])
         mark_factor_axis(axes, up, factors[up], vertical=True)
@@ -178,7 +178,7 @@ def _variance_map(
     mesh = axes.pcolormesh(*natural, values, cmap="viridis", shading="nearest", rasterized=True)
     axes.figure.colorbar(mesh, label="Prediction variance / noise variance")
     runs = [factor.decode(design._matrix[:, index]) for index, factor in zip(names, factors, strict=True)]
-    axes.scatter(*runs, s=18, color="white", edgecolors="black", linewidths=0.6, clip_on=False)
+    axes.scatter(runs[0], runs[1], s=18, color="white", edgecolors="black", linewidths=0.6, clip_on=False)
     for name, factor, vertical in zip(names.values(), factors, (False, True), strict=True):
         mark_factor_axis(axes, name, factor, vertical=vertical)
     if len(region.factors) > 2:

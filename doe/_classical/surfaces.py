@@ -90,9 +90,11 @@ def box_behnken(factors: Factors, *, center: int | None = None) -> Design:
 
     known = as_factors(factors)
     curved = _curved(known, "A Box-Behnken design", 3)
-    if center is not None:
-        check_size(center := whole_number("center", center, least=0), len(known), "Ask for fewer centre runs.")
-    ideal = _crossed(bbdesign(int(curved.sum()), center=center), known, curved)
+    size = int(curved.sum())
+    if center is None:
+        center = 3 if size <= 4 else 6 if size <= 8 else 10 if size <= 10 else 12
+    check_size(whole_number("center", center, least=0), len(known), "Ask for fewer centre runs.")
+    ideal = _crossed(bbdesign(size, center=int(center)), known, curved)
     design = Design.from_coded(ideal, known, name="Box-Behnken design")
     return with_warnings(design, _surface_warnings(design, ideal))
 

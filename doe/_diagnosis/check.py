@@ -167,7 +167,7 @@ def information_root(matrix: NDArray, blocks: NDArray | None) -> NDArray:
     if blocks is not None and blocks.max() > 1:
         basis = np.linalg.qr(block_columns(blocks))[0]
         matrix = matrix - basis @ (basis.T @ matrix)
-    return np.linalg.qr(matrix, mode="r")
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _efficiencies(found: Estimability, blocks: NDArray | None) -> tuple[float, float, float]:

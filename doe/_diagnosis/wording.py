@@ -129,7 +129,8 @@ def _correlations(design: "Design", pairs_fit: bool) -> list[str]:
 
 
 def _chains(aliases: Mapping[str, list[str]]) -> list[str]:
-    lines, seen = [], set()
+    lines = []
+    seen: set[str] = set()
     for effect, others in aliases.items():
         if others and effect not in seen:
             seen.update(other if other in aliases else other[1:] for other in others)

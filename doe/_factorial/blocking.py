@@ -78,7 +78,7 @@ def _beam_search(lost: NDArray, count: int) -> list[int]:
             kinds = np.flatnonzero(np.diff(costs[:, ranked], prepend=-1).any(axis=0))[:6]
             for word in ranked[np.unique(np.minimum([kinds, kinds + 1, kinds + 3], len(ranked) - 1))].tolist():
                 after, left = total + costs[:, word], costs + costs.take(every ^ word, axis=1)
-                room = [-np.count_nonzero(left[:depth].sum(axis=0) == 0) for depth in (1, 2)]
+                room = [-int((left[:depth].sum(axis=0) == 0).sum()) for depth in (1, 2)]
                 options.setdefault((*after, *room), ([*words, word], after, left))
         if not options:
             break

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from doe._factorial.catalogue import best_with_resolution, reaches, subset_counts, with_column
 from doe._factorial.generators import read_product
 
-_BEAM_CELLS = 20_000
+_BEAM_WORK = 8000
 _MOST_PLACINGS = 20_000
 # Where in the ranking to sample a long list of columns: mostly near the best, but the worst often leave most room.
 _SPREAD = np.linspace(0, 1, 12) ** 2
@@ -33,7 +33,7 @@ def clear_columns(size: int, bits: int, pairs: Sequence[tuple[int, int]], resolu
     best = best_with_resolution(size, bits, resolution)
     if best is None or not pairs or reaches(best, bits, 5):
         return best
-    # With more factors than half the runs, every interaction is aliased (Chen and Hedayat, 1998).
+    # A clear interaction allows at most runs/2 factors, or runs/4 + 1 at resolution IV (Chen and Hedayat, 1998).
     if size > 2 ** (bits - 1):
         return None
     degree = Counter(factor for pair in pairs for factor in pair)
@@ -43,7 +43,7 @@ def clear_columns(size: int, bits: int, pairs: Sequence[tuple[int, int]], resolu
     for first, second in pairs:
         partners[max(place[first], place[second])].append(min(place[first], place[second]))
     found = _relabelled(best, bits, partners[: len({*degree.elements()})])
-    for least in range(4, resolution - 1, -1):
+    for least in range(4 if size <= 2 ** (bits - 2) + 1 else 3, resolution - 1, -1):
         found = found or _beam_search(bits, partners, least)
     return found and [found[place[factor]] for factor in range(size)]
 
@@ -68,7 +68,7 @@ def _relabelled(columns: list[int], bits: int, partners: list[list[int]]) -> lis
 
 def _beam_search(bits: int, partners: list[list[int]], resolution: int) -> list[int] | None:
     """Place one factor at a time, keeping the fractions with the fewest short words and those with the most room."""
-    every, width = np.arange(2**bits), min(max(_BEAM_CELLS // 2**bits, 8), 4000 // len(partners) + 4)
+    every, width = np.arange(2**bits), int(np.clip(_BEAM_WORK / len(partners) ** 2 / (1 + 2**bits / 256), 2, 100))
     beam: list[tuple[list[int], list[int], NDArray]] = [([], [], subset_counts([], bits, 5))]
     for step, earlier in enumerate(partners):
         options: dict[tuple[float, ...], tuple[list[int], list[int], NDArray]] = {}
@@ -89,7 +89,7 @@ def _beam_search(bits: int, partners: list[list[int]], resolution: int) -> list[
                 grown, now_kept = with_column(counts, column), kept + [column ^ columns[p] for p in earlier]
                 room = int(_free(grown, now_kept, resolution).sum())
                 if room >= remaining:
-                    key = (*grown[3:, 0], -room, *(grown[2:4, c].sum() for c in [*columns, column][:6]))
+                    key = (*grown[3:, 0].tolist(), -room, *grown[3, [*columns, column][:6]].tolist())
                     options.setdefault(key, ([*columns, column], now_kept, grown))
         if not options:
             return None
@@ -100,6 +100,6 @@ def _beam_search(bits: int, partners: list[list[int]], resolution: int) -> list[
 
 def _free(counts: NDArray, kept: list[int], resolution: int) -> NDArray:
     """Mark the columns that a further factor can take without aliasing one of the `kept` interactions."""
-    free = ~counts[: resolution - 1].any(axis=0)
+    free = counts[: resolution - 1].sum(axis=0) == 0
     free[(np.array(kept, dtype=int)[:, None] ^ np.flatnonzero(counts[0] + counts[1])).ravel()] = False
     return free

@@ -102,8 +102,7 @@ def _smallest(size: int, resolution: int, pairs: Sequence[tuple[int, int]]) -> l
         reached += 1
     cure = "Name fewer interactions in clear" if reached >= resolution else f"The nearest is resolution={reached}"
     raise ValueError(
-        f"No such fraction of resolution {resolution} in {size} factors is known within {2**MAX_BITS:,} runs. "
-        f"{cure}; doe.optimal needs fewer runs."
+        f"No such fraction of resolution {resolution} in {size} factors is known within {2**MAX_BITS:,} runs. {cure}."
     )
 
 

@@ -13,7 +13,7 @@ from doe._diagnosis.columns import ModelColumns
 # Maps one run of each start to the runs that could replace it: (starts, factors) to (starts, choices, factors).
 Proposal = Callable[[NDArray], NDArray]
 
-_LEAST_GAIN = 1e-6
+_LEAST_GAIN = 1e-4
 
 
 class Exchange:
@@ -80,7 +80,7 @@ class Exchange:
             own_weight, shared_weight = np.vecdot(weighted, solved), np.vecdot(weighted, solved[:, :1])
             drop = (1 - own[:, :1]) * own_weight + 2 * shared * shared_weight - (1 + own) * own_weight[:, :1]
             variance = inverse.reshape(len(inverse), -1) @ self.moments.ravel()
-            gains = np.where(growth > 1e-3, drop / np.maximum(growth, 1e-3), 0) / variance[:, None]
+            gains = np.where(growth > 1e-3, drop / np.maximum(growth, 1e-3), 0) / variance[:, None] * len(self.known)
         gains[:, 0] = _LEAST_GAIN
         best, starts = gains.argmax(axis=1), np.arange(len(designs))
         changed = best > 0

@@ -35,6 +35,14 @@ class Moves:
         """Draw allowed points."""
         return self.pool[self.rng.integers(len(self.pool), size=shape)]
 
+    def off_grid(self, *shape: int) -> NDArray:
+        """Draw allowed points that lie between the coarse levels."""
+        points, axes = self.drawn(*shape), self.fine_axes
+        moved = points.copy()
+        moved[..., axes] = self.rng.integers(-20, 21, (*shape, len(axes))) / 20
+        moved = self.region.snapped(moved)
+        return np.where(self.region.allows(moved)[..., None], moved, points)
+
     def coarse(self, runs: NDArray) -> NDArray:
         """Moves among the few levels that the model needs."""
         return self._allowed(runs, [_changed(runs, self._axes, self._values), self.drawn(len(runs), _FROM_POOL)])

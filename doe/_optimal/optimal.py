@@ -24,6 +24,8 @@ MAX_OPTIMAL_RUNS = 2000
 # The effort is counted in operations, not seconds, so that a seed gives the same design on a busy machine.
 _WORK_PER_PASS = 6e7
 _MOST_STARTS = 48
+# The best design of few runs may lie far from every good one on the coarse levels.
+_MOST_RUNS_OFF_GRID = 12
 
 
 def optimal(
@@ -143,23 +145,22 @@ def _search(exchange: Exchange, moves: Moves, runs: int) -> NDArray:
     designs = exchange.improved(np.concatenate([designs, *_orthogonal_start(moves, runs)]), moves.coarse, passes)
     losses = exchange.loss(designs)
     for _ in range(rounds):
-        kept = np.argsort(losses, kind="stable")[: max(1, starts // 4)]
-        shaken = np.resize(designs[kept], (starts, runs, factors))
-        for count in range(min(3, runs)):
-            shaken[np.arange(count, starts), moves.rng.integers(runs, size=starts)[count:]] = moves.drawn(starts)[
-                count:
-            ]
+        shaken = np.resize(designs[np.argsort(losses, kind="stable")[: max(1, starts // 4)]], (starts, runs, factors))
+        for _ in range(3):
+            shaken[np.arange(starts), moves.rng.integers(runs, size=starts)] = moves.drawn(starts)
         shaken = exchange.improved(by_determinant.improved(shaken, moves.coarse, 1), moves.coarse, passes)
-        designs, losses = np.concatenate([shaken, designs[kept]]), np.append(exchange.loss(shaken), losses[kept])
+        designs, losses = np.concatenate([shaken, designs]), np.append(exchange.loss(shaken), losses)
     if np.isinf(losses.min()):
         raise ValueError(f"No {runs} runs were found that estimate the model. Ask for more runs or fewer terms.")
-    best = designs[np.argsort(losses, kind="stable")[: 1 + starts // 8]]
     if len(moves.fine_axes):
+        best = designs[np.argsort(losses, kind="stable")[: 1 + starts // 8]]
+        if runs <= _MOST_RUNS_OFF_GRID:
+            best = np.concatenate([best, moves.off_grid(starts, runs)])
         polished = exchange.improved(best, moves.fine, passes // 2)
         # Odd levels are a nuisance to set, so they must earn their place.
         if (finer := exchange.loss(polished)).min() < losses.min() - 1e-3:
             return polished[finer.argmin()]
-    return best[0]
+    return designs[losses.argmin()]
 
 
 def _orthogonal_start(moves: Moves, runs: int) -> list[NDArray]:

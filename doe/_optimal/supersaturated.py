@@ -39,7 +39,7 @@ def supersaturated(factors: Factors, *, runs: int, rng: int | np.random.Generato
             + (f"The nearest is runs={fewest}." if fewest <= size else "Use doe.plackett_burman.")
         )
     generator = np.random.default_rng(rng)
-    steps = int(np.clip(_WORK / (size * runs**2), 2 * size, 3000))
+    steps = int(np.clip(_WORK / (size * runs**2), size // 2, 3000))
     starts = [_random_columns(size, runs, generator), *_from_hadamard(size, runs, generator)]
     found = [_tabu_search(start, steps // len(starts), generator) for start in starts]
     return Design.from_coded(min(found, key=_badness).T, known, name="Supersaturated design")
