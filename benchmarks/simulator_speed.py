@@ -18,6 +18,7 @@ import simpy
 import sim
 
 SERIES = ["population", "throughput"]
+OTHER_SERIES = ["queue_length", "arrival_rate", "loss_rate", "utilisation", "waiting_time", "sojourn_time"]
 # Each class has its arrival rate, its priority and its route of (station, mean service time).
 MM1 = {"job": (0.9, 0, [("a", 1.0)])}
 NETWORK = {
@@ -44,8 +45,8 @@ def built_in(model, horizon, seed, outputs=SERIES, interval=1):
     return series["population"], series["throughput"] * interval
 
 
-def ready_made(horizon, seed):
-    series = sim.models.queue(arrival_rate=0.9, service_mean=1, horizon=horizon, rng=seed)
+def ready_made(horizon, seed, **options):
+    series = sim.models.queue(arrival_rate=0.9, service_mean=1, horizon=horizon, rng=seed, **options)
     return series["population"], series["throughput"]
 
 
@@ -144,13 +145,14 @@ if __name__ == "__main__":
     rounds, short = (3, 20_000) if parser.parse_args().quick else (9, 100_000)
     contestants = {
         "simdoe": (partial(built_in, MM1), 1_000_000),
-        "models.queue, 8 series": (ready_made, 1_000_000),
+        "models.queue": (ready_made, 1_000_000),
+        "models.queue, all 8 series": (partial(ready_made, outputs=SERIES + OTHER_SERIES), 1_000_000),
         "SimPy": (partial(with_simpy, MM1), short),
     }
-    targets = [("simdoe", "SimPy", 150), ("models.queue, 8 series", "SimPy", None)]
+    targets = [("simdoe", "SimPy", 150), ("models.queue", "SimPy", 150), ("models.queue, all 8 series", "SimPy", None)]
     try:
         contestants["cimba"] = cimba_queue(), 1_000_000
-        targets += [("simdoe", "cimba", 2), ("models.queue, 8 series", "cimba", None)]
+        targets += [("simdoe", "cimba", 2), ("models.queue", "cimba", 2)]
     except ImportError:
         print("cimba is not installed; the extra 'benchmark' brings it.")
     race("M/M/1 at load 0.9; the mean population is 9", contestants, targets, rounds)

@@ -10,6 +10,7 @@ from sim._input.schedule import Schedule
 from sim._network.parts import CustomerClass, Station, Step
 from sim._network.simulation import MAX_VALUES, Simulation, network, whole_intervals
 from sim._network.timeline import time_averages
+from sim._running.models.streams import stream_family
 
 __all__ = [
     "bank_counter",
@@ -195,7 +196,8 @@ def logistic_map(*, growth: float, start: float | None = 0.5, steps: int, rng: R
 
 
 def _streams(rng: Rng, how_many: int) -> list[np.random.Generator]:
-    return [np.random.default_rng(seed) for seed in np.random.default_rng(rng).integers(2**63, size=how_many)]
+    entropy, generator = stream_family(rng)
+    return [generator(bits) for bits in np.random.PCG64(int.from_bytes(entropy)).spawn(how_many)]
 
 
 def _poisson_times(rate: float, horizon: float, rng: np.random.Generator) -> NDArray:

@@ -36,7 +36,7 @@ class Schedule:
         """When the expected number of arrivals reaches each value. This turns a process of rate 1 into ours."""
         times, rates = np.array(self.times), np.array(self.rates)
         reached = np.append(0.0, np.cumsum(np.diff(times) * rates[:-1]))
-        start = 0.0
+        start = np.zeros(1)
         if self.period is not None and rates.any():
             cycles, expected = np.divmod(expected, reached[-1] + (self.period - times[-1]) * rates[-1])
             start = cycles * self.period

@@ -12,6 +12,7 @@ from sim._input.schedule import Schedule
 from sim._network.compiled.tables import BUFFER
 from sim._network.parts import Arrivals
 from sim._network.routes import Key
+from sim._running.models.streams import stream_family
 
 _FIRST_DRAW = 512  # A short run should not pay for a whole buffer.
 
@@ -20,7 +21,7 @@ class Draws:
     """Streams by key. Add them all, then `allocate`. Stream i's unused values are ``values[i, used[i]:]``."""
 
     def __init__(self, rng: int | np.random.Generator | None) -> None:
-        self._entropy = np.random.default_rng(rng).random(3).tobytes()
+        self._entropy, self._generator = stream_family(rng)
         self._places: dict[Key, int] = {}
         self.samplers: list[Sampler] = []
 
@@ -47,7 +48,7 @@ class Draws:
             self._places[key] = len(self.samplers)
             name = ascii([str(part) if isinstance(part, str) else part for part in key])  # numpy's strings too
             seed = hashlib.blake2b(name.encode(), key=self._entropy, digest_size=16).digest()
-            self.samplers.append(sampler(np.random.Generator(np.random.PCG64(np.frombuffer(seed, "<u4")))))
+            self.samplers.append(sampler(self._generator(np.random.PCG64(np.frombuffer(seed, "<u4")))))
         return self._places[key]
 
     def allocate(self) -> None:

@@ -125,8 +125,8 @@ class Routes:
 
         service = source(
             "service",
-            (("class", *key), step and step._service_time),
-            (("class", name, place), customers and customers.service.get(place)),
+            (("class", *key), step._service_time if step else None),
+            (("class", name, place), customers.service.get(place) if customers else None),
             (("station", place), station._service_time),
         )
         if service is None:
@@ -136,8 +136,8 @@ class Routes:
             )
         patience = source(
             "patience",
-            (("class", *key), step and step.patience),
-            (("class", name), customers and customers.patience),
+            (("class", *key), step.patience if step else None),
+            (("class", name), customers.patience if customers else None),
             (("station", place), station.patience),
         )
         priority = step.priority if step and step.priority is not None else customers.priority if customers else 0

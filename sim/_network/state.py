@@ -48,15 +48,17 @@ class State:
         for visit in self.routes.visits.values():
             priorities[visit.station].add(visit.priority)
         queues: dict[tuple[str, float | None], int] = {}
-        records, servers = [], 0
+        # Later stations get the lower timers. In a line, room is then made before it is needed at the same instant.
+        total = sum(station.servers for station in self.routes.stations.values())
+        records, first_server = [], total
         for name, station in self.routes.stations.items():
-            first_queue = len(queues)
+            first_queue, first_server = len(queues), first_server - station.servers
             for priority in [*sorted(priorities[name]), None]:
                 queues[name, priority] = len(queues)
             record = {
                 "capacity": min(station.capacity or 2**62, 2**62),
-                "idle": servers,
-                "first_server": servers,
+                "idle": first_server,
+                "first_server": first_server,
                 "servers": station.servers,
                 "first_queue": first_queue,
                 "held_up": queues[name, None],
@@ -70,13 +72,12 @@ class State:
                 record["failures"] = self.draws.add(("time_to_failure", *owner), station.time_to_failure, endless=True)
                 record["repairs"] = self.draws.add(("time_to_repair", *owner), station.time_to_repair)
             records.append(record)
-            servers += station.servers
         self.stations = _table(tables.STATION, records)
-        self.servers = np.zeros(servers, tables.SERVER)
+        self.servers = np.zeros(total, tables.SERVER)
         self.servers["customer"] = self.servers["bound_for"] = NONE
-        self.servers["next_idle"] = np.arange(1, servers + 1)
+        self.servers["next_idle"] = np.arange(1, total + 1)
         self.servers["next_idle"][self.stations["first_server"] + self.stations["servers"] - 1] = NONE
-        self.servers["station"] = np.arange(len(records)).repeat(self.stations["servers"])
+        self.servers["station"] = np.arange(len(records)).repeat(self.stations["servers"])[::-1]
         self._heads = len(queues)
         self.nodes = _table(tables.NODE, [{"next": head, "previous": head} for head in queues.values()])
         return queues
@@ -154,10 +155,10 @@ class State:
 
     def ring(self, head: int) -> list[int]:
         """The customers in one queue."""
-        following, members = self.nodes["next"], []
-        while (node := following[members[-1] if members else head]) != head:
+        following, members = self.nodes["next"], [head]
+        while (node := following[members[-1]]) != head:
             members.append(node)
-        return members
+        return members[1:]
 
     def times_so_far(self, scope: int) -> tuple[float, float]:
         """The mean waiting and sojourn time up to now of the customers in a scope, or 0 if there are none."""

@@ -99,8 +99,9 @@ def test_a_worked_example():
 
 
 def test_a_departure_makes_room_for_an_arrival_at_the_same_time():
-    series = sim.network({"a": {"interarrival": 1, "service": 1, "capacity": 1}}, horizon=100)
-    assert series["loss_rate"].sum() == 0
+    machine = {"service": 1, "capacity": 1}
+    series = sim.network({"a": machine | {"interarrival": 1, "routing": {"b": 1}}, "b": machine}, horizon=100)
+    assert (series["loss_rate"].sum(), series["throughput"].sum()) == (0, 97)
 
 
 def test_without_departures_the_times_are_those_so_far():
@@ -124,6 +125,16 @@ def test_common_random_numbers_stay_in_step():
     assert np.corrcoef(base["a.population"], changed["a.population"])[0, 1] > 0.97
     assert not np.array_equal(changed["first.arrival_rate"], changed["a.arrival_rate"])
     assert not np.array_equal(base["arrival_rate"], run({}, seed=2)["arrival_rate"])
+
+
+def test_antithetic_pairs_reach_the_network():
+    def arrivals(rate, rng):
+        return sim.network({"a": {"arrival_rate": rate, "service": 1}}, horizon=4000, rng=rng)["arrival_rate"].mean()
+
+    values = sim.run(arrivals, {"rate": 0.5}, replications=200, antithetic=True, rng=1).table["y"]
+    # One run's mean has the variance rate / horizon, and mirrored exponential gaps the correlation 1 − π²/6.
+    assert len(values) == 200
+    assert values.var() == pytest.approx(0.5 / 4000 * (2 - np.pi**2 / 6) / 2, rel=0.35)
 
 
 def test_two_calls_on_one_generator_differ():
