@@ -149,10 +149,19 @@ class Search:
             local = np.array(centre)[free]
             surface = Surface(np.array(near)[:, free], errors, counts, local, radius[free], quadratic)
             centre, change, settled = self._step(surface, centre, radius, near)
+            if exact and settled and not self._whole[free].any() and self._is_final(surface, centre, free):
+                break
             size = min(size * (change if self._sampler.calls > calls else 0.5), 1.0)
             if self._whole[free].any() and exact and size < self._steps[self._whole].min() / 8:
                 break
         return Found(np.array(centre), free, surface, True)
+
+    def _is_final(self, surface: Surface, centre: Point, free: np.ndarray) -> bool:
+        """Say whether the surface is so exact, beside the errors that remain, that a smaller region gains nothing."""
+        negligible = 1e-3 * self._loss(centre) / self._used.sum()
+        ends = np.ones(free.sum())
+        gain = surface.loss(np.array(centre)[free]) - surface.loss(surface.best(-ends, ends))
+        return bool(max(surface.scatter.sum(), gain) < negligible)
 
     def _step(
         self, surface: Surface, centre: Point, radius: np.ndarray, near: list[Point]

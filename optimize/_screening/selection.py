@@ -16,6 +16,7 @@ from optimize._screening.options import announce, listing, positive, printed, ri
 from optimize._screening.sampler import Sampler
 
 MAX_SYSTEMS = 5_000
+_CONFIRMATIONS = 40
 
 Systems = Sequence[Mapping[str, Any]] | Mapping[Any, Mapping[str, Any]] | doe.Design | pd.DataFrame
 
@@ -52,7 +53,12 @@ class Selection:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return printed(self.explanation, self.table, self.warnings)
+        pairs = list(zip(self.table["mean"], self.table["std_error"], strict=True))
+        shown = self.table.assign(
+            mean=[doe.format_estimate(mean, error) for mean, error in pairs],
+            std_error=[doe.format_estimate(error, error) for _, error in pairs],
+        )
+        return printed(self.explanation, shown, self.warnings)
 
 
 def select_best(
@@ -86,7 +92,7 @@ def select_best(
     indifference
         The smallest difference in the response that is worth finding. Halving it takes up to four times the runs.
     first_stage
-        The replications of each system that measure the noise. As many fresh ones confirm the winner.
+        The replications of each system that measure the noise. At least as many fresh ones confirm the winner.
     """
     labels, settings = _read_systems(systems)
     indifference, alpha = positive("indifference", indifference), risk("level", level)
@@ -221,13 +227,14 @@ def _race(
     return [], False
 
 
-def _confirm(sampler: Sampler, system: int, count: int, alpha: float) -> tuple[float, float]:
+def _confirm(sampler: Sampler, system: int, least: int, alpha: float) -> tuple[float, float]:
     """Return a system's mean from fresh runs, and the half-width of its interval."""
     from scipy.special import stdtrit
 
     if sampler.deterministic:
         return float(sampler.values(system)[0, 0]), 0.0
-    sampler.fill({~system: count}, fresh=True)
+    # After a long race a few more runs cost little, and keep the interval honest for skewed responses.
+    sampler.fill({~system: max(least, min(sampler.count(system), _CONFIRMATIONS, sampler.left))}, fresh=True)
     values = sampler.values(~system)[:, 0]
     if len(values) < 2:
         return math.nan, math.nan

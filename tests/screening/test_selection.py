@@ -38,7 +38,7 @@ def test_clearly_worse_systems_drop_out_first(noisy):
 
 def test_the_reported_mean_comes_from_fresh_seeds(noisy):
     result = select_best(noisy(lambda place: place), SYSTEMS, indifference=1, rng=1)
-    race, fresh = result.runs.iloc[:-10], result.runs.iloc[-10:]
+    race, fresh = (runs for _, runs in result.runs.groupby(result.runs["point"] == len(SYSTEMS)))
     assert set(fresh["seed"]).isdisjoint(race["seed"])
     assert result.mean == pytest.approx(fresh["y"].mean())
 
