@@ -160,6 +160,14 @@ def queue(t, service, delay):
     return delay + service / (1 - service * t / 8)
 
 
+def saturation(t, top, half):
+    return top * t / (half + t)
+
+
+def growth(t, top, rate, middle):
+    return top / (1 + np.exp(-rate * (t - middle)))
+
+
 def product(t, a, b, c):
     return a * b * t + c
 
@@ -169,6 +177,8 @@ CALIBRATIONS = [
     ("Decay, exact model", decay, (10, 0.4), [(1, 30), (0.01, 2)], lambda mean: (0.3, 0), set()),
     ("Decay, noisy model", decay, (10, 0.4), [(1, 30), (0.01, 2)], lambda mean: (0.3, 0.3), set()),
     ("Queue, noise 5 % of the mean", queue, (1.1, 2), [(0.2, 1.3), (0, 5)], lambda mean: (mean / 20,) * 2, set()),
+    ("Saturation, wide limits", saturation, (10, 2), [(1, 100), (0.1, 50)], lambda mean: (0.1, 0.1), set()),
+    ("Growth, a curved valley", growth, (8, 1.5, 3), [(1, 50), (0.1, 5), (0, 10)], lambda mean: (0.1, 0.1), set()),
     ("Only a × b matters, exact", product, (2, 1.5, 3), [(1, 4), (1, 4), (0, 9)], lambda mean: (0.3, 0), {"a", "b"}),
     ("Only a × b matters, noisy", product, (2, 1.5, 3), [(1, 4), (1, 4), (0, 9)], lambda mean: (0.3, 0.3), {"a", "b"}),
 ]
@@ -203,9 +213,7 @@ def calibrate(case, trial):
 
 def calibration(trials):
     print("\n`calibrate` on 12 situations, beside SciPy's `curve_fit` on the model without noise.\n")
-    print(
-        "| Case | Interval covers, % | Right parameters called undetermined, % | False alarm of overfitting, % ", end=""
-    )
+    print("| Case | Interval covers, % | Undetermined ones named exactly, % | False alarm of overfitting, % ", end="")
     print("| Error of the last parameter / SciPy's | Mean calls |\n" + "|---" * 6 + "|")
     for case in CALIBRATIONS:
         mean = pd.DataFrame([calibrate(case, trial) for trial in range(trials)]).mean()

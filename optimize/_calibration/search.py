@@ -1,18 +1,21 @@
 """Least squares on a noisy model: a trust region in which polynomials stand in for the simulated values."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 import doe
+from optimize._calibration.approach import Exhausted, approach
 from optimize._calibration.observations import Observations
 from optimize._calibration.surface import Surface, term_count
 from optimize._screening.sampler import Sampler
 
 Point = tuple[float, ...]
 
-_SMALLEST_RADIUS = 2e-3
+_FIRST_RADIUS, _SMALLEST_RADIUS = 0.5, 2e-3
+_MOST_STARTS = 4
 _CENTRE_RUNS = 3
 
 
@@ -53,27 +56,53 @@ class Search:
             self._evaluate(dict.fromkeys(self._sample(np.zeros(size), np.ones(size), size + 1), 1))
         if not self._errors:
             return None
-        starts = sorted(self._errors, key=self._loss)
-        results = [self._descend_twice(starts[0])]
-        # Exact runs that still fit badly may have led into a local minimum, and calls are left to try elsewhere.
-        poor = 0.02 * self._used.sum() if not self._data.stated else 4 * self._used.sum()
-        cost = self._sampler.calls // len(self._situations)
-        for other in starts[1:]:
-            best = min(self._loss(tuple(result.point)) for result in results)
-            if not self._sampler.deterministic or best <= poor or self._left < cost / 2 or len(results) == 4:
-                break
-            if all(np.abs(result.point - other).max() > 0.25 for result in results):
-                results.append(self._descend_twice(other))
-        return results[0] if len(results) == 1 else min(results, key=lambda result: self._loss(tuple(result.point)))
-
-    def _descend_twice(self, start: Point) -> Found:
-        """Settle the integer parameters first, then tune the others with those fixed."""
-        found = Found(np.array(start), ~self._whole, None, True)
-        if self._whole.any():
-            found = self._descend(start, np.ones(len(start), dtype=bool), 0 if self._whole.all() else self._left // 2)
+        centre, reach = self._best_approach()
+        if not self._whole.any():
+            return self._descend(centre, ~self._whole, 0, reach)
+        # Settle the integer parameters first, then tune the others with those fixed.
+        found = self._descend(centre, np.ones(size, dtype=bool), 0 if self._whole.all() else self._left // 2)
         if self._whole.all():
             return Found(found.point, ~self._whole, None, found.settled)
         return self._descend(self._snap(found.point), ~self._whole, 0)
+
+    def _best_approach(self) -> tuple[Point, float]:
+        """Approach a minimum from the best points, since a poor fit may be a local one. Return it, and a radius."""
+        starts = sorted(self._errors, key=self._loss)
+        keep = self._left // 2
+        if self._whole.all() or self._left - keep < 3 * (len(self._factors) + 1):
+            return starts[0], _FIRST_RADIUS
+        self._evaluate({starts[0]: 2})
+        variance = self._noise([point for point in starts[:1] if point in self._errors])[0].sum()
+        poor = (4 if self._data.stated else 0.02) * self._used.sum() + 2 * variance
+        radii, seen = {starts[0]: _FIRST_RADIUS}, list[Point]()
+        for start in starts:
+            if all(np.abs(np.subtract(start, other)).max() > 0.25 for other in seen):
+                end, step = self._approach(start, keep, math.sqrt(2 * variance))
+                radii[end] = min(max(3 * step, 0.02), _FIRST_RADIUS)
+                seen += [start, end]
+                if self._loss(end) <= poor or len(seen) == 2 * _MOST_STARTS:
+                    break
+        best = min(radii, key=self._loss)
+        return best, radii[best]
+
+    def _approach(self, start: Point, keep: int, noise: float) -> tuple[Point, float]:
+        free = ~self._whole
+
+        def whole_point(values: np.ndarray) -> Point:
+            point = np.array(start)
+            point[free] = values
+            return self._snap(point)
+
+        def errors(rows: np.ndarray) -> np.ndarray:
+            points = list(map(whole_point, rows))
+            if self._left - sum(point not in self._errors for point in points) < keep:
+                raise Exhausted
+            self._evaluate(dict.fromkeys(points, 1))
+            failed = np.full((1, self._used.sum()), np.nan)
+            return np.array([self._errors.get(point, failed).mean(axis=0) for point in points])
+
+        end, step = approach(errors, np.array(start)[free], noise)
+        return whole_point(end), step
 
     def _snap(self, coded: np.ndarray) -> Point:
         pairs = zip(self._factors, np.clip(coded, -1, 1), self._whole, strict=True)
@@ -124,11 +153,11 @@ class Search:
         freedom = sum(len(rows) - 1 for rows in runs)
         return np.sum([rows.var(axis=0) * len(rows) for rows in runs], axis=0) / max(freedom, 1), freedom
 
-    def _descend(self, centre: Point, free: np.ndarray, keep: int) -> Found:
+    def _descend(self, centre: Point, free: np.ndarray, keep: int, size: float = _FIRST_RADIUS) -> Found:
         """Move and resize the region until it is tiny, or only `keep` evaluations are left."""
         quadratic = self._left - keep >= 6 * (term_count(free.sum(), True) + 3)
         terms = term_count(free.sum(), quadratic)
-        size, surface, settled = 0.5, None, False
+        surface, settled = None, False
         batch = terms + 3
         while size >= _SMALLEST_RADIUS and centre in self._errors:
             radius = np.where(free, np.maximum(size, self._steps), 0)

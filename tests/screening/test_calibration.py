@@ -51,6 +51,21 @@ def test_a_noisy_model_comes_close_to_least_squares_within_the_budget(noisy):
     assert len(model.calls) == result.evaluations <= 1000
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_follows_a_long_curved_valley(seed):
+    def growth(t, top, rate, middle):
+        return top / (1 + np.exp(-rate * (t - middle)))
+
+    limits = {"top": (1, 50), "rate": (0.1, 5), "middle": (0, 10)}
+    result = calibrate(growth, limits, observe(growth(TIMES, 8, 1.5, 3), sd=0), rng=seed)
+    assert list(result.x.values()) == pytest.approx([8, 1.5, 3], rel=1e-3)
+
+
+def test_a_model_that_moves_in_steps():
+    result = calibrate(lambda t, a: np.floor(a * t), {"a": (0, 20)}, observe(np.floor(7.3 * TIMES), sd=0.5), rng=1)
+    assert result.x["a"] == pytest.approx(7.3, abs=0.2)
+
+
 def test_intervals_of_a_line_are_at_least_those_of_regression():
     data = observe(3 + 2 * TIMES)
     with pytest.warns(doe.StudyWarning, match="No situation was held back"):
