@@ -30,12 +30,15 @@ class Fit:
         A sentence on how it was fitted and where its errors come from.
     warnings
         What limits how far it can be trusted.
+    comparison
+        For ``model="auto"``, the candidates with ``rmse``, ``r2``, ``chosen`` and ``note``; else None.
     """
 
     _data: Runs
     model: str
     method: str
     warnings: tuple[str, ...] = ()
+    comparison: pd.DataFrame | None = None
 
     @property
     def response(self) -> str:
@@ -98,7 +101,9 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its runs to a file that `metamodel.load` reads."""
-        storage.write(path, type(self).__name__, self._data, self._state())
+        comparison = None if self.comparison is None else self.comparison.to_dict("tight")
+        told = {"model": self.model, "method": self.method, "warnings": self.warnings, "comparison": comparison}
+        storage.write(path, type(self).__name__, self._data, self._state(), told)
 
     def __repr__(self) -> str:
         return "\n".join([self._heading(), self.method, *(f"Warning: {text}" for text in self.warnings)])

@@ -14,12 +14,14 @@ from metamodel._core.transforms import BOX_COX, Transform, read_transforms
 
 # The package and function that fit each kind. They build on this package, so they are imported on first use.
 _POLYNOMIAL = ("metamodel._regression", "fit_polynomial")
+_RICHEST = ("metamodel._effects", "fit_richest")
 _FLEXIBLE = ("metamodel._flexible", "fit_flexible")
 KINDS = {
     "linear": _POLYNOMIAL,
     "interactions": _POLYNOMIAL,
     "quadratic": _POLYNOMIAL,
     "cubic": _POLYNOMIAL,
+    "polynomial": _RICHEST,
     "spline": _FLEXIBLE,
     "rbf": _FLEXIBLE,
     "kriging": _FLEXIBLE,
@@ -49,8 +51,8 @@ def fit(
         columns before ``point`` in a table from `sim.run`, else all the other columns.
     model
         ``"linear"``, ``"interactions"``, ``"quadratic"``, ``"cubic"``, a polynomial's order, or a list of terms such as
-        ``["x", "x^2", "x:z"]`` give a `PolynomialFit`. Or ``"spline"``, ``"rbf"``, ``"kriging"``, ``"auto"``, or a
-        scikit-learn regressor.
+        ``["x", "x^2", "x:z"]`` give a `PolynomialFit`; so does ``"polynomial"``, the richest up to a quadratic that the
+        runs can test. Or ``"spline"``, ``"rbf"``, ``"kriging"``, ``"auto"``, or a scikit-learn regressor.
     block
         A column of labels, each of which shifts the response by a constant.
     transform
@@ -60,7 +62,7 @@ def fit(
         Those of the kind. Polynomials take ``method``, ``weights``, ``covariance``, ``intercept`` and ``level``.
     """
     polynomial = _fitter(model) is _POLYNOMIAL
-    runs = read_runs(table, response, factors, block=block)
+    runs = read_runs(table, response, factors, block=block, weights=options.get("weights"))
     runs, choice = transformed(runs, transform, model, options) if polynomial else transformed(runs, transform)
     fitted = fit_runs(runs, model, **options)
     if choice:
@@ -92,11 +94,11 @@ def fit_runs(runs: Runs, model: Any, **options: Any) -> Fit:
 
 def load(path: str | os.PathLike[str], **options: Any) -> Any:
     """Read a `Fit` that its `save` method wrote."""
-    kind, runs, state = storage.read(path)
+    kind, runs, state, told = storage.read(path)
     for package, _ in (_POLYNOMIAL, _FLEXIBLE):
         found = getattr(import_module(package), str(kind), None)
         if isinstance(found, type) and issubclass(found, Fit):
-            return found._restore(runs, state, **options)
+            return replace(found._restore(runs, state, **options), **told)
     raise ValueError(f"{str(path)!r} holds a metamodel of the unknown kind {kind!r}. Upgrade simdoe.")
 
 

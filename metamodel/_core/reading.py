@@ -15,7 +15,9 @@ MAX_LEVELS = 1000
 FactorsOption = doe.Factors | Iterable[str] | None
 
 
-def read_runs(table: Any, response: str, factors: FactorsOption = None, *, block: str | None = None) -> Runs:
+def read_runs(
+    table: Any, response: str, factors: FactorsOption = None, *, block: str | None = None, weights: Any = None
+) -> Runs:
     """Pick the usable rows of `table`. What is left out is told in the result's warnings, which are not yet emitted."""
     table = as_frame(table, "table")
     column(table, response, "response")
@@ -25,7 +27,8 @@ def read_runs(table: Any, response: str, factors: FactorsOption = None, *, block
             raise ValueError(f"{block!r} is both the response and the block. Name another column for one of them.")
     notes: list[str] = []
     declared = doe.as_factors(factors) if isinstance(factors, Mapping | int) else None
-    names = list(declared) if declared else _factor_names(table, response, block, factors, notes)
+    unweighted = table.drop(columns=weights, errors="ignore") if isinstance(weights, str) and factors is None else table
+    names = list(declared) if declared else _factor_names(unweighted, response, block, factors, notes)
     for name in names:
         column(table, name, "factor")
         if name in (response, block):

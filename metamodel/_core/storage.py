@@ -17,8 +17,11 @@ FORMAT, VERSION = "simdoe metamodel", 1
 _FACTOR_KINDS = {"Continuous": doe.Continuous, "Integer": doe.Integer, "Categorical": doe.Categorical}
 
 
-def write(path: str | os.PathLike[str], kind: str, data: Runs, state: dict[str, Any]) -> None:
-    """Save a fit of the class named `kind`. An existing file is replaced only by a complete one."""
+def write(path: str | os.PathLike[str], kind: str, data: Runs, state: dict[str, Any], told: dict[str, Any]) -> None:
+    """Save a fit of the class named `kind`, and what it has `told` of itself.
+
+    An existing file is replaced only by a complete one.
+    """
     arrays: dict[str, Any] = {}
 
     def plain(value: Any) -> Any:
@@ -33,7 +36,7 @@ def write(path: str | os.PathLike[str], kind: str, data: Runs, state: dict[str, 
     runs["factors"] = [[name, type(f).__name__, dataclasses.asdict(f)] for name, f in data.factors.items()]
     runs["powers"] = list(data.powers.items())
     header = json.dumps(
-        {"format": FORMAT, "version": VERSION, "kind": kind, "runs": runs, "state": state}, default=plain
+        {"format": FORMAT, "version": VERSION, "kind": kind, "runs": runs, "state": state, "told": told}, default=plain
     )
     target = Path(path)
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
@@ -47,8 +50,8 @@ def write(path: str | os.PathLike[str], kind: str, data: Runs, state: dict[str, 
         draft.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[str, Runs, dict[str, Any]]:
-    """Return the class name, the runs and the state of a saved fit."""
+def read(path: str | os.PathLike[str]) -> tuple[str, Runs, dict[str, Any], dict[str, Any]]:
+    """Return the class name, the runs and the state of a saved fit, and the fields in which it tells of itself."""
     foreign = f"{str(path)!r} is not a saved metamodel, or is damaged. Write it again with fit.save(path)."
     try:
         with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
@@ -57,7 +60,7 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Runs, dict[str, Any]]:
                 object_hook=lambda item: archive[item["$array"]] if set(item) == {"$array"} else item,
             )
         if header["format"] == FORMAT and header["version"] == VERSION:
-            return header["kind"], _runs(header["runs"]), header["state"]
+            return header["kind"], _runs(header["runs"]), header["state"], _told(**header["told"])
     except OSError as error:
         raise ValueError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from error
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
@@ -67,6 +70,11 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Runs, dict[str, Any]]:
     raise ValueError(
         f"{str(path)!r} has format version {header['version']}; this release reads {VERSION}. Upgrade simdoe."
     )
+
+
+def _told(model: str, method: str, warnings: list[str], comparison: dict[str, Any] | None) -> dict[str, Any]:
+    table = None if comparison is None else pd.DataFrame.from_dict(comparison, orient="tight")
+    return {"model": model, "method": method, "warnings": tuple(warnings), "comparison": table}
 
 
 def _runs(saved: dict[str, Any]) -> Runs:

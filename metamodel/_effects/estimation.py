@@ -16,7 +16,7 @@ from metamodel._core.reading import FactorsOption, read_runs
 from metamodel._core.runs import Runs, emit
 from metamodel._core.transforms import Transform
 from metamodel._effects import lenth, terms
-from metamodel._effects.result import Effects, collect, effect_contrasts
+from metamodel._effects.result import Effects, collect, effect_contrasts, with_rows
 from metamodel._effects.selection import select_terms
 from metamodel._regression.columns import Layout
 from metamodel._regression.inference.analysis import Analysis
@@ -65,6 +65,20 @@ def effects(
         raise ValueError(f"threshold must be a number from 0 up, not {threshold!r}.")
     order = None if order is None else doe.whole_number("order", order, least=1)
     runs, choice = transformed(read_runs(table, response, factors, block=block), transform)
+    found = estimate_effects(runs, order, level, simultaneous, threshold, method)
+    emit(found.warnings)
+    return replace(found, method=found.method + choice)
+
+
+def estimate_effects(
+    runs: Runs,
+    order: int | None = None,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    threshold: float = 0.0,
+    method: str = "auto",
+) -> Effects:
+    """Estimate the effects from prepared runs. The warnings are not emitted."""
     paired = _paired(runs) if method == "auto" else None
     base, corners = terms.as_run(paired or runs)
     if corners is None:
@@ -73,16 +87,12 @@ def effects(
         layout, hidden = terms.two_level_terms(base, corners, order or len(runs.factors))
     if layout is None:
         note = "The runs are too few to tell all main effects apart, so the likeliest were selected. Add runs."
-        found = select_terms(
-            replace(runs, warnings=(*runs.warnings, note)), "linear" if order == 1 else None, level, threshold
-        )
-    else:
-        analysis = Analysis.of(layout, Options("auto" if method == "lenth" else method))
-        if paired:
-            analysis = replace(analysis, method="The errors come from how each effect differs between replications.")
-        found = _estimate(analysis, hidden, corners is not None, level, simultaneous, threshold, method)
-    emit(found.warnings)
-    return replace(found, method=found.method + choice)
+        runs = replace(runs, warnings=(*runs.warnings, note))
+        return select_terms(runs, "linear" if order == 1 else None, level, threshold)
+    analysis = Analysis.of(layout, Options("auto" if method == "lenth" else method))
+    if paired:
+        analysis = replace(analysis, method="The errors come from how each effect differs between replications.")
+    return _estimate(analysis, hidden, corners is not None, level, simultaneous, threshold, method)
 
 
 def _paired(runs: Runs) -> Runs | None:
@@ -114,7 +124,7 @@ def _estimate(
     table["active"] = (table["p"] < 1 - level) & (table["estimate"].abs() >= threshold)
     found = collect(analysis, columns, table, terms.alias_lists(analysis, contrasts, two_level=two_level), level)
     joint = f" Intervals and p values hold for all {count:,} effects together." if count > 1 else ""
-    if any(alias.lstrip("-").startswith("0.") for listed in found.aliases.values() for alias in listed):
+    if any(map(terms.is_partial, found.aliases.values())):
         joint += " Other terms are partly aliased with these; metamodel.select looks for them."
     noise = analysis.noise
     yardsticks = lenth.Lenth.of(table, noise.error_df, level) if by_lenth and isinstance(noise, Pooled) else None
@@ -132,15 +142,17 @@ def _with_errors(analysis: Analysis, contrasts: NDArray, two_level: bool, method
     if method == "auto" and isinstance(noise, Pooled) and noise.pure_variance == 0 and (two_level or not spare):
         exact = "The replications are identical, so the effects are exact, and all that are not 0 are significant."
         return replace(analysis, noise=replace(noise, variance=0.0, error_df=noise.pure_df), method=exact), False
-    enough = len(contrasts) + spare >= lenth.FEWEST_CONTRASTS
+    enough = len(contrasts) + len(analysis.data.counts) - len(analysis.coefficients) >= lenth.FEWEST_CONTRASTS
     if method == "lenth" and not enough:
         raise ValueError(f"Lenth's method needs {lenth.FEWEST_CONTRASTS} or more effects, not {len(contrasts)}.")
     # A few replicates that tie, as rounded measurements do, are no proof that there is no noise.
     tied = isinstance(noise, Pooled) and spare == noise.pure_df and np.isnan(noise.pure_variance)
-    poor = isinstance(noise, Pooled) and (tied or spare < min(3, len(contrasts) // 3))
+    # Centre points with seeds of their own show noise that cancels between corners with one seed.
+    unlike = analysis.data.common and isinstance(noise, Pooled) and spare == noise.pure_df
+    poor = isinstance(noise, Pooled) and (tied or unlike or spare < min(3, len(contrasts) // 3))
     if method == "lenth" or (method == "auto" and poor and enough):
         sentence = "Lenth's method: the error is judged from the smaller effects, which assumes that most are noise."
-        return replace(analysis, noise=lenth.pseudo_noise(analysis, contrasts), method=sentence), True
+        return replace(analysis, noise=lenth.pseudo_noise(analysis, contrasts), method=sentence, warnings=()), True
     if not spare or (tied and method == "auto"):
         note = "The runs give no estimate of the noise, so no effect is tested. Add replications."
         unknown = Pooled(analysis.solution, np.nan, 0)
@@ -158,10 +170,5 @@ def _with_confounded(found: Effects, layout: Layout, hidden: list[doe.Term]) -> 
             holders = [name for name, listed in found.aliases.items() if {label, f"-{label}"} & set(listed)]
             aliases[label] = holders or [layout.block_label]
             notes.append(f"{label} moves in step with {aliases[label][0]}, so their effects cannot be told apart.")
-    if not aliases:
-        return found
-    table = found.table.reindex(pd.Index([*found.table.index, *aliases], name="term"))
-    aliases = found.aliases | aliases
-    table = table.assign(active=table["active"].eq(True), aliases=[", ".join(listed) for listed in aliases.values()])
     warnings = (*found.warnings, *(f"{note} Add runs that separate them." for note in notes))
-    return replace(found, _table=table, aliases=aliases, warnings=warnings)
+    return replace(with_rows(found, found.aliases | aliases), warnings=warnings) if aliases else found

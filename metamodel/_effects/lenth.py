@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from metamodel._core.base import t_quantile
 from metamodel._regression.inference.analysis import Analysis
@@ -37,16 +38,16 @@ class Lenth:
         return cls(pse, df, single * pse, joint * pse)
 
 
-def pseudo_noise(analysis: Analysis, contrasts: np.ndarray) -> Pooled:
-    """Estimate the variance of one run from the sizes of the `contrasts` and from any residuals."""
+def pseudo_noise(analysis: Analysis, contrasts: NDArray) -> Pooled:
+    """Estimate the variance of one run from the sizes of the `contrasts` and from any residuals of the points' means."""
     from scipy.special import ndtri
 
     solution = analysis.solution
     sizes = np.abs(contrasts @ analysis.coefficients) / np.linalg.norm(contrasts @ solution.inverse, axis=1)
-    if spare := len(analysis.data) - len(solution.kept):
+    if spare := len(analysis.data.counts) - len(solution.kept):
         # The residuals split into contrasts in no unique way, so they enter with the sizes to be expected.
         scores = ndtri(0.5 + (np.arange(spare) + 0.5) / (2 * spare))
-        sizes = np.append(sizes, scores * np.sqrt((analysis.lack_ss + analysis.means.pure_ss) / (scores @ scores)))
+        sizes = np.append(sizes, scores * np.sqrt(analysis.lack_ss / (scores @ scores)))
     sizes[sizes <= analysis.rounding] = 0
     # The allowance keeps an effect that lies right on the limit out, whatever the response's unit.
     small = sizes[sizes < 2.5 * 1.5 * np.median(sizes) * (1 - 1e-9)]

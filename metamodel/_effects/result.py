@@ -1,6 +1,6 @@
 """A table of effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 
@@ -125,3 +125,10 @@ def collect(
         curvature=analysis.against_pure_error().test(centre),
         warnings=(*data.warnings, *analysis.warnings),
     )
+
+
+def with_rows(found: Effects, aliases: dict[str, list[str]]) -> Effects:
+    """Give the table a row for each key of `aliases`. Those that are new have no estimate."""
+    table = found.table.reindex(pd.Index(list(aliases), name="term"))
+    table = table.assign(active=table["active"].eq(True), aliases=[", ".join(listed) for listed in aliases.values()])
+    return replace(found, _table=table, aliases=aliases)

@@ -13,7 +13,7 @@ from metamodel._core.reading import FactorsOption, read_runs
 from metamodel._core.runs import Runs, emit
 from metamodel._core.transforms import Transform
 from metamodel._effects import terms
-from metamodel._effects.result import Effects, collect, effect_contrasts
+from metamodel._effects.result import Effects, collect, effect_contrasts, with_rows
 from metamodel._effects.search import Problem, search
 from metamodel._regression.columns import Layout
 from metamodel._regression.inference.analysis import Analysis
@@ -45,7 +45,7 @@ def select(
     Returns
     -------
     Effects
-        Those of the most probable subset, then empty rows for the other main effects and for likely rivals. The
+        Those of the most probable subset, with empty rows for the other main effects and for likely rivals. The
         column ``probability`` says how sure each choice is. There are no t or p values, and the intervals take the
         choice for granted.
     """
@@ -73,18 +73,14 @@ def select_terms(runs: Runs, model: str | list[str] | None, level: float, thresh
     listed = np.array([term.degree == 1 or place in chosen for place, term in enumerate(candidates)]) | (
         probability >= 0.1
     )
-    table = found.table.reindex(chance.index[listed].rename("term"))
-    table = table.assign(active=table["active"].eq(True), probability=chance, aliases=table["aliases"].fillna(""))
+    found = with_rows(found, {label: found.aliases.get(label, []) for label in chance.index[listed]})
+    table = found.table.assign(probability=chance)
     method = (
         f"The most probable subset of {len(candidates):,} candidate terms, assuming that few are active. "
         "The intervals take that choice for granted, so confirm it with fresh runs."
     )
     return replace(
-        found,
-        _table=table,
-        aliases={label: found.aliases.get(label, []) for label in table.index},
-        method=method,
-        warnings=(*found.warnings, *_doubts(table, problem, len(chosen))),
+        found, _table=table, method=method, warnings=(*found.warnings, *_doubts(table, problem, len(chosen)))
     )
 
 

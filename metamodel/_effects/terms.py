@@ -1,6 +1,7 @@
 """The effects that a design can estimate, and what each is aliased with."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -12,6 +13,7 @@ import doe
 from metamodel._core.runs import Runs
 from metamodel._regression.columns import MAX_COLUMNS, Layout
 from metamodel._regression.inference.analysis import Analysis
+from metamodel._regression.inference.least_squares import Means, solve
 from metamodel._regression.surface import centre_point
 from metamodel._regression.tables import with_multiplier
 
@@ -113,13 +115,19 @@ def general_terms(base: Layout, order: int | None) -> Layout | None:
     mains, crossed = by_order[0], [term for terms in by_order for term in terms]
     bends = squares(data) if order != 1 else []
     for terms in (crossed + bends, crossed, mains + bends, mains):
-        size = len(base.columns) + width(data, terms)
-        spare = 0 if terms is mains or order else 3
-        if size <= min(len(data.counts), len(data) - spare, MAX_COLUMNS):
-            layout = replace(base, terms=tuple(terms))
-            if np.linalg.matrix_rank(point_columns(layout)) == size:
-                return layout
+        if estimable(base, terms, spare=0 if terms is mains or order else 3):
+            return replace(base, terms=tuple(terms))
     return None
+
+
+def estimable(base: Layout, terms: list[doe.Term], *, spare: int) -> bool:
+    """Tell whether the runs can estimate all `terms` beside the columns of `base`, with `spare` runs left over."""
+    data = base.data
+    size, runs = len(base.columns) + width(data, terms), len(data.counts) if data.deterministic else len(data)
+    if size > min(len(data.counts), runs - spare, MAX_COLUMNS):
+        return False
+    layout, count = replace(base, terms=tuple(terms)), len(data.counts)
+    return len(solve(layout, Means(np.zeros(count), 0.0, np.ones(count), 0.0)).kept) == size
 
 
 def alias_lists(analysis: Analysis, contrasts: NDArray, *, two_level: bool) -> list[list[str]]:
@@ -143,6 +151,11 @@ def alias_lists(analysis: Analysis, contrasts: NDArray, *, two_level: bool) -> l
         for row, place in np.argwhere(shown):
             found[row].append(with_multiplier(labels[place], shares[row, place]))
     return found
+
+
+def is_partial(aliases: list[str]) -> bool:
+    """Tell whether any of an effect's aliases has a multiplier below 1."""
+    return any(re.match(r"-?0\.\d+ ", alias) for alias in aliases)
 
 
 def _orders(runs: Runs, highest: int) -> Iterator[list[doe.Term]]:

@@ -167,8 +167,8 @@ def _factorial(runs: Runs) -> list[str]:
     model = terms.interactions(names, 1)
     if len(names) > 1 and fixed + terms.width(runs, model) > len(runs.counts):
         raise ValueError(
-            f"With each distinct value as a level, the main effects need more than the {len(runs.counts):,} points that "
-            "were run. For continuous factors use metamodel.fit or metamodel.effects."
+            f"With each distinct value as a level, the main effects need more than the {len(runs.counts):,} points "
+            "that were run. For continuous factors use metamodel.fit or metamodel.effects."
         )
     room = min(len(runs) - 1, MAX_COLUMNS) - fixed
     for order in range(2, len(names) + 1):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -230,14 +230,6 @@ class PolynomialFit(Fit):
 
     def _options(self) -> dict[str, Any]:
         return dict(self._asked)
-
-    def _state(self) -> dict[str, Any]:
-        return {"options": self._options(), "method": self.method, "warnings": self.warnings}
-
-    @classmethod
-    def _restore(cls, data: Runs, state: dict[str, Any]) -> Self:
-        fitted = super()._restore(data, state["options"])
-        return replace(fitted, method=state["method"], warnings=tuple(state["warnings"]))
 
 
 def fit_polynomial(

@@ -28,28 +28,30 @@ def fit_shared(layout: Layout, means: Means) -> Shared:
     deviations = data.y - means.offset - means.values[data.point]
     residuals = np.bincount(cell, deviations, minlength=points * seeds).reshape(points, seeds)
     shares = present / counts
-    own_seeds = _seeds_by_point(present)
     if np.ptp(shares, axis=0).any() and data.stream.max() < seeds <= _MAX_SEEDS and len(data) > points:
-        shift, influence = _adjust(present, residuals, float(deviations @ deviations))
+        shift, influence, shares = _adjust(present, residuals, float(deviations @ deviations))
         means = replace(means, values=means.values - shift)
     else:
-        influence = residuals * _unbias(own_seeds[:, None]) / counts
-    solution = solve(layout, means)
-    single = own_seeds == 1
-    # A point with one seed shows its noise only by its distance from the fit.
-    influence = means.whiten(influence) + shares * (single * solution.freed)[:, None]
-    free = 1 - 1 / np.where(single, seeds_in_effect(data) if single.mean() >= 0.5 else 2, own_seeds)
+        influence = residuals * _unbias(shares) / counts
+    solution, influence = solve(layout, means), means.whiten(influence)
+    single, free = np.count_nonzero(present, axis=1) == 1, 1 - (shares**2).sum(axis=1)
+    if single.any():
+        # A point with one seed shows its noise only by its distance from the fit, unless that is forced to 0.
+        spread = influence[~single] - influence[~single].mean(axis=0) if not single.all() else solution.freed[:, None]
+        shown = np.where(solution.leverage < 1 - 1e-9, solution.freed, np.sqrt((spread**2).sum(axis=1).mean()))
+        influence += shares * (single * shown)[:, None]
+        free[single] = 1 - 1 / (seeds_in_effect(data) if single.mean() >= 0.5 else 2)
     return Shared(solution, influence, shares, free)
 
 
 def seeds_in_effect(data: Runs) -> float:
-    """Count the seeds, where a rarely used one counts for less."""
+    """Count the seeds, where one that few points use counts for less."""
     assert data.stream is not None
-    return float(len(data) ** 2 / (np.bincount(data.stream) ** 2).sum())
+    return float(len(data.counts) ** 2 / (np.bincount(data.stream, 1 / data.counts[data.point]) ** 2).sum())
 
 
-def _adjust(present: NDArray, residuals: NDArray, pure_ss: float) -> tuple[NDArray, NDArray]:
-    """Return how far each point's mean is off for the seeds that it lacks, and each seed's influence on the rest.
+def _adjust(present: NDArray, residuals: NDArray, pure_ss: float) -> tuple[NDArray, NDArray, NDArray]:
+    """Return how far each point's mean is off for the seeds that it lacks, and each seed's influence and share in it.
 
     Each seed gets a random effect, predicted as in Henderson's mixed model. Without this, one missing run would let
     the common noise, which cancels between full points, into every comparison.
@@ -71,16 +73,15 @@ def _adjust(present: NDArray, residuals: NDArray, pure_ss: float) -> tuple[NDArr
     effects = predictor @ residuals.sum(axis=0)
     shift = shares @ effects
     own = residuals - present * (effects - shift[:, None])
+    # Where seeds matter, a run whose seed few other points share says little about its own point.
+    telling = present * (1 - 1 / (present.sum(axis=0) + within / between) if between > 0 else 1) + 1e-12 * present
+    telling /= telling.sum(axis=1, keepdims=True)
     # The seed's effect takes the same factor at every point, so that it still cancels.
-    seeds = _seeds_by_point(present)[:, None]
-    errors = own * _unbias(seeds) + present * effects * _unbias(((present > 0) * seeds).max(axis=0))
+    errors = own * _unbias(telling) + present * effects * _unbias(np.where(present > 0, shares, 1).min(axis=0))
     pull = np.diag(errors.sum(axis=0)) - shares.T @ errors
-    return shift, errors / counts - shares @ (predictor @ pull)
+    return shift, errors / counts - shares @ (predictor @ pull), telling
 
 
-def _seeds_by_point(present: NDArray) -> NDArray:
-    return np.count_nonzero(present, axis=1)
-
-
-def _unbias(counts: NDArray) -> NDArray:
-    return np.sqrt(counts / np.maximum(counts - 1, 1))
+def _unbias(leverage: NDArray) -> NDArray:
+    """Return what makes up for the pull of a run on its own mean."""
+    return 1 / np.sqrt(np.where(leverage < 1 - 1e-6, 1 - leverage, 1))

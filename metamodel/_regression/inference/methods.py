@@ -64,7 +64,7 @@ def estimate(layout: Layout, options: Options) -> Estimate:
         "generalised": _generalised if data.common else _weighted,
     }
     found = fitters[options.method](layout)
-    if data.common and options.method in ("ordinary", "weighted") and seeds_in_effect(data) > 1:
+    if data.common and options.method in ("ordinary", "weighted") and np.any(data.stream):
         note = (
             f"The runs share seeds, which method={options.method!r} ignores, so its errors and tests are wrong. "
             "Use method='auto'."
@@ -215,7 +215,7 @@ def _weighted(layout: Layout) -> Estimate:
     means, dfs = _means(layout, 1 / data.variances[data.point]), data.counts - 1
     solution = solve(layout, means)
     # Estimated weights both add error and hide it (Meier, 1953).
-    noise = Separate(solution, 1 + 4 * (1 - solution.leverage) / (dfs - 2), dfs, float(dfs.sum()))
+    noise = Separate(solution, 1 + 4 * (1 - solution.leverage) / (dfs - 2), dfs - 2, float(dfs.sum()))
     method = "Weighted least squares with weights from each point's replications, and errors that allow for that."
     return Estimate(layout, means, noise, method)
 
@@ -238,7 +238,7 @@ def _generalised(layout: Layout) -> Estimate:
     solution = solve(layout, means)
     df = seeds - 1 - (points - len(solution.kept))
     variance = (seeds - 1 + solution.residuals @ solution.residuals) / df
-    noise = Pooled(solution, variance, df, (seeds - 1) / (df + 1), df + 1)
+    noise = Pooled(solution, variance, df, (seeds - 1) / (df + 1), df + 1, hotelling=True)
     method = f"Generalised least squares with covariances from {seeds:,} common seeds, and errors that allow for that."
     return Estimate(layout, means, noise, method)
 

@@ -17,13 +17,17 @@ from metamodel._regression.inference.least_squares import Solution, chunks
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """One variance for all runs, estimated with `error_df` degrees of freedom; and the same from replicates alone."""
+    """One variance for all runs, estimated with `error_df` degrees of freedom; and the same from replicates alone.
+
+    With `hotelling` the whitening was itself estimated, so each further dimension of a test costs a degree of freedom.
+    """
 
     solution: Solution
     variance: float
     error_df: float
     pure_variance: float = np.nan
     pure_df: float = 0
+    hotelling: bool = False
 
     @cached_property
     def covariance(self) -> NDArray:
@@ -37,6 +41,8 @@ class Pooled:
     def reference(self, basis: NDArray | None, size: int) -> tuple[float, float, float]:
         """Return the sum of squares expected in a subspace from noise alone, and both degrees of freedom of its F."""
         variance, df = (self.pure_variance, self.pure_df) if basis is None else (self.variance, self.error_df)
+        if self.hotelling and basis is not None:
+            variance, df = variance * df / (df - size + 1), df - size + 1
         return size * variance, size, df or np.nan
 
 
