@@ -124,12 +124,24 @@ def _estimate(
     table["active"] = (table["p"] < 1 - level) & (table["estimate"].abs() >= threshold)
     found = collect(analysis, columns, table, terms.alias_lists(analysis, contrasts, two_level=two_level), level)
     joint = f" Intervals and p values hold for all {count:,} effects together." if count > 1 else ""
-    if any(map(terms.is_partial, found.aliases.values())):
-        joint += " Other terms are partly aliased with these; metamodel.select looks for them."
     noise = analysis.noise
     yardsticks = lenth.Lenth.of(table, noise.error_df, level) if by_lenth and isinstance(noise, Pooled) else None
-    found = replace(found, method=found.method + joint, lenth=yardsticks)
+    found = replace(found, method=found.method + joint + _rivals(found, analysis.layout), lenth=yardsticks)
     return _with_confounded(found, analysis.layout, hidden)
+
+
+def _rivals(found: Effects, layout: Layout) -> str:
+    """Say where the aliases offer another explanation that is just as likely."""
+    if any(map(terms.is_partial, found.aliases.values())):
+        return " Other terms are partly aliased with these; metamodel.select looks for them."
+    likely = {term.label(layout.names) for term in terms.interactions(found.active_factors[:100], 2)}
+    pairs = [
+        f"{label} = {alias}"
+        for label in found.active
+        for alias in found.aliases[label]
+        if alias in likely or alias.removeprefix("-") in likely
+    ]
+    return f" An interaction of active factors could as well explain {shorten(pairs, 4)}." if pairs else ""
 
 
 def _sidak(p: pd.Series, count: int) -> pd.Series:

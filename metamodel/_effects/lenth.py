@@ -39,7 +39,7 @@ class Lenth:
 
 
 def pseudo_noise(analysis: Analysis, contrasts: NDArray) -> Pooled:
-    """Estimate the variance of one run from the sizes of the `contrasts` and from any residuals of the points' means."""
+    """Estimate the variance of one run from the sizes of the `contrasts` and the points' residuals."""
     from scipy.special import ndtri
 
     solution = analysis.solution

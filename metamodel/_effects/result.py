@@ -1,7 +1,6 @@
 """A table of effects."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -91,7 +90,9 @@ def effect_contrasts(analysis: Analysis) -> tuple[list[int], NDArray]:
             parts = layout.columns[kept[own[0]]].parts
             sizes = [len(layout.levels[place]) - 1 if place in layout.levels else 1 for place, _ in parts]
             # The first level's coefficient is minus the sum of the others.
-            against_first = reduce(np.kron, [(np.eye(size) + 1) / 2 for size in sizes])
+            against_first: NDArray = np.ones((1, 1))
+            for size in sizes:
+                against_first = np.kron(against_first, (np.eye(size) + 1) / 2)
             square = layout.term_labels[label].degree > len(parts)
             contrasts[np.ix_(own, own)] = against_first * (1 if square else 2)
     return kept[places].tolist(), contrasts[places]

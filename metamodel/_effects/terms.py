@@ -43,7 +43,9 @@ def as_run(runs: Runs) -> tuple[Layout, NDArray | None]:
         if isinstance(factor, doe.Categorical):
             factors[name] = replace(factor, levels=[factor.levels[int(place)] for place in seen[name]])
         elif two_level and not np.allclose(seen[name][[0, -1]], [-1, 1], rtol=1e-9):
-            factors[name] = doe.Continuous(*sorted(ends[name]), getattr(factor, "log", False), unit=factor.unit)
+            factors[name] = doe.Continuous(
+                ends[name].min(), ends[name].max(), getattr(factor, "log", False), unit=factor.unit
+            )
     layout = Layout(runs if factors == runs.factors else replace(runs, factors=factors), ())
     if not two_level:
         return layout, None

@@ -163,7 +163,8 @@ class PolynomialFit(Fit):
             analysis = Analysis.of(replace(analysis.layout, terms=rest), self._weighting)
         if not dropped:
             return self
-        reduced = fit_polynomial(self._data, **self._asked | {"model": list(analysis.layout.term_labels)})
+        asked: dict[str, Any] = self._asked | {"model": list(analysis.layout.term_labels)}
+        reduced = fit_polynomial(self._data, **asked)
         note = f" Dropped at p > {alpha:g}: {tables.shorten(dropped, 12)}; the remaining p values ignore that choice."
         # An aliased term was dropped for want of runs, not of an effect, so its warning stays.
         notes = tuple(dict.fromkeys([*self.warnings, *reduced.warnings]))

@@ -37,6 +37,12 @@ def test_aliases_carry_their_signs(rng):
     assert found.table.loc["A:B", "aliases"] == "-C:D"
 
 
+def test_a_main_effect_that_could_be_an_interaction_is_pointed_out():
+    table = fraction("a b c ab")
+    assert "D = A:B" in metamodel.effects(table.assign(y=table.eval("A + B + A * B")), "y").method
+    assert "A:B" not in metamodel.effects(table.assign(y=table.eval("A + B")), "y").method
+
+
 def test_plackett_burman_aliases_are_thirds(rng):
     table = pd.DataFrame(pydoe.pbdesign(11)[:, :7], columns=list("ABCDEFG")).assign(y=rng.normal(size=12))
     found = metamodel.effects(table, "y")

@@ -142,7 +142,7 @@ class Analysis(Estimate):
     @cached_property
     def _shared_root(self) -> NDArray:
         assert isinstance(self.noise, Shared)
-        return np.linalg.qr(self.noise.projected.T, mode="r").T
+        return np.transpose(np.linalg.qr(self.noise.projected.T, mode="r"))
 
     def _test(self, basis: NDArray) -> FTest:
         size = basis.shape[1]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,7 +86,7 @@ def solve(layout: Layout, means: Means) -> Solution:
         )
     blocks = data.block_positions(data.table)
     matrix, z = np.empty((rows, width)), means.whiten(means.values)
-    triangle = np.empty((0, width + 1))
+    triangle: Any = np.empty((0, width + 1))
     for part in chunks(rows, width) if means.root.ndim == 1 else [slice(None)]:
         plain = layout.matrix(data.coded[data.first[part]], blocks[data.first[part]])
         matrix[part] = plain * means.root[part, None] if means.root.ndim == 1 else means.root @ plain

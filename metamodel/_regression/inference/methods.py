@@ -77,7 +77,8 @@ def _automatic(layout: Layout) -> Estimate:
     data = layout.data
     if data.deterministic:
         found = _ordinary(replace(layout, data=replace(data, table=data.table.iloc[data.first])))
-        noise = replace(found.noise, pure_variance=0.0, pure_df=len(data) - len(data.counts))  # type: ignore[call-arg]
+        assert isinstance(found.noise, Pooled)
+        noise = replace(found.noise, pure_variance=0.0, pure_df=len(data) - len(data.counts))
         method = (
             "Ordinary least squares with each point counted once, as its replications are identical. "
             "Errors measure the polynomial's misfit, not noise."

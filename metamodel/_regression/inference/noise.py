@@ -59,7 +59,7 @@ class Separate:
     def covariance(self) -> NDArray:
         """The covariance matrix of theta."""
         q = self.solution.q
-        return sum((q[part].T * self.variances[part]) @ q[part] for part in chunks(*q.shape))
+        return np.asarray(sum((q[part].T * self.variances[part]) @ q[part] for part in chunks(*q.shape)))
 
     def df(self, contrasts: NDArray) -> NDArray:
         """Return Satterthwaite's degrees of freedom for each row's combination of theta."""
