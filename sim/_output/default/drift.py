@@ -9,6 +9,7 @@ from sim._output.batches import condense
 from sim._output.default.memory import memory, waves
 
 POINTS = 256
+ROUNDING = 1e-13
 ASPECTS = ("level", "spread", "skewness", "tail weight")
 
 # A study asks at hundreds of points, and a false alarm costs it the point, so the tests are strict.
@@ -35,7 +36,7 @@ def shape_curves(values: NDArray) -> list[NDArray]:
 
 def is_flat(values: NDArray) -> bool:
     """Whether no replication varies by more than rounding."""
-    return bool(np.ptp(values, axis=1).max() <= 1e-11 * np.abs(values).max())
+    return bool(np.ptp(values, axis=1).max() <= ROUNDING * np.abs(values).max())
 
 
 def has_trend(values: NDArray) -> bool:
@@ -46,10 +47,29 @@ def has_trend(values: NDArray) -> bool:
     centred = values - values.mean()
     slopes = centred @ line
     residual = centred.mean(axis=0, keepdims=True) - slopes.mean() * line
-    if memory(residual, skip=1).p(slopes.mean()) < _TREND_ALARM:
-        return True
     # A cycle that all replications share gives each the same slope, but it gives other slow waves just as much.
-    return _p_of_zero_mean(slopes) < _TREND_ALARM and bool(slopes.mean() ** 2 > 9 * waves(residual)[0, 1:7].mean())
+    others = waves(residual)[0, 1:7].mean()
+    if slopes.mean() ** 2 <= 9 * others:
+        return False
+    return min(_p_of_zero_mean(slopes), memory(residual, detrended=True).p(slopes.mean())) < _TREND_ALARM
+
+
+def late_jump(curve: NDArray) -> float | None:
+    """The share of the run after which the level jumps, if that is late and all else is quick, even noise."""
+    count = len(curve)
+    places = np.arange(1, count)
+    jumps = np.cumsum(curve - curve.mean())[:-1] * np.sqrt(count / (places * (count - places)))
+    place = int(np.abs(jumps).argmax()) + 1
+    if not 0.45 * count < place < count - max(count // 20, 10):
+        return None
+    before, after = (part - part.mean() for part in np.split(curve, [place]))
+    # A queue's excursion also lifts the level, but it is far rougher than the calm around it.
+    if max(before.var(), after.var()) > 2 * min(before.var(), after.var()):
+        return None
+    if not before.any():
+        return place / count
+    rest = memory(np.concatenate([before, after])[None])
+    return place / count if rest.independent > 100 and jumps[place - 1] ** 2 > 100 * rest.power else None
 
 
 def steps_one_way(values: NDArray) -> bool:
@@ -57,9 +77,10 @@ def steps_one_way(values: NDArray) -> bool:
     return not is_flat(values) and _p_of_zero_mean(np.diff(condense(values, _STEPS)).ravel()) < _STEP_ALARM
 
 
-def persists(curve: NDArray, start: int) -> bool:
-    """Whether the second half of a curve keeps at least a quarter of the slope that it has from `start` on."""
-    whole, late = _slope(curve[start:]), _slope(curve[len(curve) // 2 :])
+def persists(values: NDArray, start: int) -> bool:
+    """Whether the second half keeps at least a quarter of the slope that there is from `start` on."""
+    curve = values.mean(axis=0)
+    whole, late = slope(curve[start:]), slope(curve[len(curve) // 2 :])
     return late * math.copysign(4, whole) > abs(whole)
 
 
@@ -68,7 +89,8 @@ def _line(length: int) -> NDArray:
     return line / np.linalg.norm(line)
 
 
-def _slope(curve: NDArray) -> float:
+def slope(curve: NDArray) -> float:
+    """The least-squares slope of one curve."""
     line = _line(len(curve))
     return float((curve - curve.mean()) @ line * (line[1] - line[0]))
 

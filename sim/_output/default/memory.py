@@ -18,7 +18,10 @@ _WAVES = 64
 _KNEES, _FLOORS = (
     grid.ravel() for grid in np.meshgrid(np.geomspace(0.5, 512, 41), [0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1])
 )
-_PRIOR = np.where(_FLOORS == 0, 24.0, 1.0)
+# Most series have no floor, and a long run shows no memory at all on this scale.
+_PRIOR = np.where(_FLOORS == 0, np.where(_KNEES == _KNEES.max(), 240.0, 24.0), 1.0)
+# A trend is tested against noise that is not itself a drift under a floor of fast noise.
+_PRIOR_BESIDE_TREND = np.where((_FLOORS >= 0.01) & (_KNEES < 2), 0, _PRIOR)
 # A slow part that barely rises above the floor widens the interval but is no reason to withhold it.
 _WORTH = np.where(_FLOORS > 0.2, _KNEES.max(), _KNEES) * math.pi / 2
 
@@ -61,18 +64,22 @@ def waves(values: NDArray) -> NDArray:
     return dct(values - values.mean(axis=-1, keepdims=True), norm="ortho")[..., 1:] ** 2
 
 
-def memory(values: NDArray, *, skip: int = 0) -> Memory:
-    """Weigh the shapes for replications × time, leaving out the `skip` slowest waves."""
-    power = waves(values)[:, skip:_WAVES].mean(axis=0)
-    power = np.maximum(power, 1e-290)
-    inverse, log_size = _shapes(skip, skip + len(power), min(values.shape[1], 4 * _WAVES))
+def memory(values: NDArray, *, detrended: bool = False) -> Memory:
+    """Weigh the shapes for replications × time.
+
+    If a straight line was taken out, the slowest wave went with it, and the power is the one that it should have had.
+    """
+    power = np.maximum(waves(values)[:, int(detrended) : _WAVES].mean(axis=0), 1e-290)
+    inverse, log_size = _shapes(int(detrended), detrended + len(power), min(values.shape[1], 4 * _WAVES))
     scales = inverse @ power / len(power)
-    log_weights = -len(values) / 2 * (log_size + len(power) * np.log(scales))
-    weights = _PRIOR * np.exp(log_weights - log_weights.max())
+    prior = _PRIOR_BESIDE_TREND if detrended else _PRIOR
+    log_weights = np.where(prior > 0, -len(values) / 2 * (log_size + len(power) * np.log(scales)), -np.inf)
+    weights = prior * np.exp(log_weights - log_weights.max())
     plausible = weights > 1e-8 * weights.max()
     weights = weights[plausible] / weights[plausible].sum()
     independent = math.exp(weights @ np.log(_WORTH[plausible]))
-    return Memory(weights, (scales * (1 + _FLOORS))[plausible], len(values) * len(power), independent)
+    slowest = 1 / (1 + (detrended / _KNEES) ** 2) + _FLOORS
+    return Memory(weights, (scales * slowest)[plausible], len(values) * len(power), independent)
 
 
 @lru_cache(maxsize=64)
