@@ -19,9 +19,10 @@ _LARGEST = 1e150
 def numbers(name: str, values: Any) -> NDArray:
     """Return `values` as finite floats of the same shape, or say which one is wrong."""
     try:
-        if np.iscomplexobj(values):
+        array = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        if values is None or array.dtype.kind in "cmM":
             raise TypeError
-        array = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, dtype=float)
+        array = array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must hold real numbers only, but is {reprlib.repr(values)}.") from None
     if array.size and not -_LARGEST <= array.min() <= array.max() <= _LARGEST:

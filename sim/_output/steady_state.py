@@ -13,8 +13,8 @@ import doe
 from sim._output.batches import Batches, batch_edges
 from sim._output.default.margins import margins
 from sim._output.default.quantiles import quantile_table
-from sim._output.default.remarks import remark, without_copies
-from sim._output.default.verdict import NOT_STATIONARY, STATIONARY, TOO_SHORT, Finding, assess
+from sim._output.default.remarks import cycle, heavy_tail, remark, without_copies
+from sim._output.default.verdict import MOST_ROWS, NOT_STATIONARY, STATIONARY, TOO_SHORT, Finding, assess
 from sim._output.interval import check_level, describe_interval
 from sim._output.series import flows, numbers, plain, replications, warn
 
@@ -133,7 +133,9 @@ def steady_state(
     backlog = None
     if arrivals is not None or departures is not None:
         came, left, flow_notes = flows(arrivals, departures)
-        backlog, notes = np.cumsum(came - left, axis=1), notes + flow_notes
+        # Rounding errors would add up to a drift of their own.
+        backlog = np.cumsum(np.where(np.isclose(came, left, rtol=1e-9, atol=0), 0, came - left), axis=1)
+        notes += flow_notes
     values = without_copies(values, notes)
     result = analyse(values, level=level, skip=skip, probabilities=probabilities, backlog=backlog, notes=notes)
     warn(result.warnings)
@@ -167,12 +169,14 @@ def analyse(
     if finding.verdict == STATIONARY:
         warmup = (skip or 0) + int(batches.edges[finding.cut])
         settled = values[:, warmup:]
-        flat = settled.min() == settled.max()
-        mean = float(settled[0, 0] if flat else settled.mean())
-        below, above = (0.0, 0.0) if flat else margins(Batches.of(settled).means, level)
-        low, high, reason = mean - below, mean + above, remark(settled)
+        (mean, low, high), reason = _estimate(settled, level), remark(settled)
+        notes += heavy_tail(settled)
     elif finding.verdict == TOO_SHORT:
         needed = int(float(f"{(skip or 0) + finding.factor * batches.length:.2g}"))
+        if period := cycle(batches.means[:, finding.cut :]):
+            period *= batches.length / batches.means.shape[1]
+            reason = f"it runs in a cycle of about {float(f'{period:.3g}'):,g} values, and holds too few of them"
+            needed = int(float(f"{max(100 * period, 2 * length):.2g}"))
     table = quantile_table(settled, probabilities, level)
     if settled is not None:
         notes += [
@@ -192,6 +196,17 @@ def check_probabilities(quantiles: float | Sequence[float]) -> list[float]:
     return list(dict.fromkeys(probabilities.tolist()))
 
 
+def _estimate(settled: NDArray, level: float) -> tuple[float, float, float]:
+    """The mean and its interval, which stays above 0 for amounts and also below 1 for shares."""
+    least, greatest = float(settled.min()), float(settled.max())
+    if least == greatest:
+        return least, least, least
+    mean = float(settled.mean())
+    below, above = margins(Batches.of(settled).means, level)
+    floor, ceiling = 0.0 if least == 0 else -math.inf, 1.0 if least >= 0 and greatest == 1 else math.inf
+    return mean, max(mean - below, floor), min(mean + above, ceiling)
+
+
 def _fixed_warmup(warmup: Any, length: int) -> int:
     if isinstance(warmup, str):
         raise ValueError(f'warmup must be "auto" or the number of values to delete, not {warmup!r}.')
@@ -203,7 +218,7 @@ def _fixed_warmup(warmup: Any, length: int) -> int:
 def _sample(values: NDArray) -> NDArray:
     """Single values from all along the series, at uneven steps so that no cycle can pose as a drift."""
     edges = batch_edges(values.shape[1], min(max(_SAMPLE // len(values), 256), 8192))
-    return values[:, np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+    return values[:MOST_ROWS, np.random.default_rng(0).integers(edges[:-1], edges[1:])]
 
 
 def _with_flow(finding: Finding, backlog: NDArray, notes: list[str]) -> Finding:
@@ -214,7 +229,11 @@ def _with_flow(finding: Finding, backlog: NDArray, notes: list[str]) -> Finding:
         excess = (backlog[:, -1] - backlog[:, half - 1]).mean() / (backlog.shape[1] - half)
         reason = f"{'arrivals exceed departures' if excess > 0 else 'departures exceed arrivals'} by {abs(excess):.2g}"
         drifts = flow.reason.startswith("the level")
-        return Finding(NOT_STATIONARY, 0, f"{reason} on average" if drifts else "the backlog swings ever differently")
+        return Finding(
+            NOT_STATIONARY,
+            0,
+            f"{reason} on average" if drifts else "the backlog between arrivals and departures does not settle",
+        )
     if flow.verdict == TOO_SHORT and finding.verdict == STATIONARY:
         notes.append("The run is too short to show that departures keep up with arrivals. Run longer.")
     return finding

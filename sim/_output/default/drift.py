@@ -9,7 +9,7 @@ from sim._output.batches import condense
 from sim._output.default.memory import memory, waves
 
 POINTS = 256
-ROUNDING = 1e-13
+ROUNDING = 1e-11
 ASPECTS = ("level", "spread", "skewness", "tail weight")
 
 # A study asks at hundreds of points, and a false alarm costs it the point, so the tests are strict.
@@ -62,12 +62,13 @@ def late_jump(curve: NDArray) -> float | None:
     place = int(np.abs(jumps).argmax()) + 1
     if not 0.45 * count < place < count - max(count // 20, 10):
         return None
-    before, after = (part - part.mean() for part in np.split(curve, [place]))
+    # The batch that holds the jump is on neither level.
+    before, after = (part - np.median(part) for part in (curve[: place - 1], curve[place + 1 :]))
+    if max(np.ptp(before), np.ptp(after)) <= ROUNDING * np.abs(curve).max():
+        return place / count
     # A queue's excursion also lifts the level, but it is far rougher than the calm around it.
     if max(before.var(), after.var()) > 2 * min(before.var(), after.var()):
         return None
-    if not before.any():
-        return place / count
     rest = memory(np.concatenate([before, after])[None])
     return place / count if rest.independent > 100 and jumps[place - 1] ** 2 > 100 * rest.power else None
 

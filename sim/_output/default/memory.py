@@ -19,7 +19,7 @@ _KNEES, _FLOORS = (
     grid.ravel() for grid in np.meshgrid(np.geomspace(0.5, 512, 41), [0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1])
 )
 # Most series have no floor, and a long run shows no memory at all on this scale.
-_PRIOR = np.where(_FLOORS == 0, np.where(_KNEES == _KNEES.max(), 240.0, 24.0), 1.0)
+_PRIOR = np.where(_FLOORS == 0, np.where(_KNEES > 500, 240.0, 24.0), 1.0)
 # A trend is tested against noise that is not itself a drift under a floor of fast noise.
 _PRIOR_BESIDE_TREND = np.where((_FLOORS >= 0.01) & (_KNEES < 2), 0, _PRIOR)
 # A slow part that barely rises above the floor widens the interval but is no reason to withhold it.

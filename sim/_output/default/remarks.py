@@ -42,14 +42,34 @@ def remark(settled: NDArray) -> str:
     """Describe a series that is flat or runs in a cycle; for any other return no text."""
     if not np.ptp(settled, axis=1).any():
         return "it stays constant, which says nothing about events too rare or too late for this run"
-    period = _period(settled[:, :_LOOKED_AT].mean(axis=0))
-    return f"it runs in a cycle of about {period:.3g} values, over which the mean is taken" if period else ""
+    period = cycle(settled[:, :_LOOKED_AT])
+    return (
+        f"it runs in a cycle of about {float(f'{period:.3g}'):,g} values, over which the mean is taken"
+        if period
+        else ""
+    )
 
 
-def _period(curve: NDArray) -> float | None:
+def heavy_tail(settled: NDArray) -> list[str]:
+    """Warn if one value makes up much of the whole scatter, and Hill's estimate of the tail's exponent is near 1."""
+    distances = np.abs(settled - np.median(settled[:64, :: max(settled.shape[1] // 1024, 1)])).ravel()
+    top = round(2 * math.sqrt(distances.size))
+    if distances.max() <= 0.02 * distances.sum() or np.count_nonzero(distances) < 8 * top:
+        return []
+    largest = np.partition(distances, -top)[-top:]
+    if np.log(largest / largest[0]).mean() < 0.8:
+        return []
+    return [
+        "A few extreme values dominate the series. With so heavy a tail the mean may not exist, and its interval "
+        "cannot be trusted. Ask for quantiles instead."
+    ]
+
+
+def cycle(values: NDArray) -> float | None:
     """The period of a wave that holds a good part of the variance and towers over its neighbours."""
     from scipy.fft import next_fast_len, rfft
 
+    curve = values.mean(axis=0)
     size = next_fast_len(len(curve), real=True)
     power = np.abs(rfft((curve - curve.mean()) / (np.ptp(curve) or 1), size)) ** 2
     peak = int(power.argmax())

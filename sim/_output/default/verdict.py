@@ -22,6 +22,8 @@ from sim._output.default.settling import resting_point, settling_point
 
 STATIONARY, NOT_STATIONARY, TOO_SHORT = "stationary", "not stationary", "too short"
 FEWEST_VALUES = 20
+# Further replications are averaged in groups, and take no part in the comparison of distributions.
+MOST_ROWS = 2048
 
 Curves = list[tuple[str, NDArray]]
 
@@ -45,15 +47,16 @@ def assess(means: NDArray, sample: NDArray | None = None, *, find_warmup: bool =
         return Finding(STATIONARY, rest if find_warmup else 0)
     # Squares of very small or very large values would leave the range of a float.
     means = means / np.abs(means).max()
-    coarse = condense(means, POINTS)
-    curves = list(zip(("level", *ASPECTS), [coarse, *shape_curves(coarse if sample is None else sample)], strict=True))
-    finding = _try_cuts(means, curves, find_warmup)
+    shapes = shape_curves(condense(means[:MOST_ROWS], POINTS) if sample is None else sample)
+    rows = condense(means.T, MOST_ROWS).T if len(means) > MOST_ROWS else means
+    curves = list(zip(("level", *ASPECTS), [condense(rows, POINTS), *shapes], strict=True))
+    finding = _try_cuts(rows, len(means), curves, find_warmup)
     return finding if finding.verdict != TOO_SHORT else _late_drift(curves) or finding
 
 
-def _try_cuts(means: NDArray, curves: Curves, find_warmup: bool) -> Finding:
+def _try_cuts(means: NDArray, replications: int, curves: Curves, find_warmup: bool) -> Finding:
     """Delete more and more until the rest has no trend and is worth enough independent values, or a trend lasts."""
-    (replications, count), level = means.shape, means.mean(axis=0)
+    count, level = means.shape[1], means.mean(axis=0)
     first = settling_point(level) if find_warmup else 0
     later = [cut for cut in sorted({2 * first, count // 8, count // 4, 3 * count // 8}) if cut > first and find_warmup]
     # Replications average out much of what one series needs in length, but each must still forget its start.
@@ -73,7 +76,7 @@ def _try_cuts(means: NDArray, curves: Curves, find_warmup: bool) -> Finding:
         else:  # Ever later cuts would end on a quiet stretch by chance, or hide a slow drift, so they must do more.
             settled = worth[-1] >= 4 * needed and slope(level[cut:]) / (slope(level[first:]) or math.inf) < 0.5
         if settled:
-            return Finding(STATIONARY, max(cut, _forgetting(means.shape, worth[-1])) if find_warmup else 0)
+            return Finding(STATIONARY, max(cut, _forgetting(replications, count, worth[-1])) if find_warmup else 0)
     independent = max(worth[0] if worth else memory(means[:, count // 2 :]).independent, 1)
     reason = "the series is still settling, or wandering, half-way through"
     if worth:
@@ -95,12 +98,11 @@ def _late_drift(curves: Curves) -> Finding | None:
     return None
 
 
-def _forgetting(shape: tuple[int, ...], independent: float) -> int:
+def _forgetting(replications: int, count: int, independent: float) -> int:
     """The least cut after which a start one standard deviation off biases the mean by a tenth of its error.
 
     Replications shrink the error but not the bias, which can then matter although it is too small to see.
     """
-    replications, count = shape
     fading_time = count / (2 * independent)
     return int(np.clip(fading_time * math.log(5 * math.sqrt(replications / independent)), 0, count / 3))
 
