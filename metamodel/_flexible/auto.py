@@ -52,7 +52,7 @@ def fit_auto(runs: Runs, given: dict[str, Any]) -> Fit:
         noise = float(np.mean(points.noise.variance / points.noise.count - points.noise.rough() / 2))
         chosen = next(k for k, c in scored.items() if c.score <= rounding or _as_good(c, scored[best], noise))
         reason = "it has the least error" if chosen == best else f"it is simpler than {best} and within noise of it"
-        candidates[chosen].note = f"chosen: {reason}"
+        candidates[chosen].note = "least error" if chosen == best else "within noise of the best"
         part = f" on {len(points):,} of the points" if points.runs is not runs else ""
         errors = ", ".join(f"{kind} {np.sqrt(candidate.score):.3g}" for kind, candidate in scored.items())
         sentence = f"Chosen by cross-validation{part} because {reason} (RMSE: {errors})."

@@ -1,7 +1,7 @@
 """Kriging, radial basis and spline metamodels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -258,10 +258,15 @@ class SplineFit(SmoothFit):
         """
         names, noise = list(self._data.factors), self._points.noise
         chosen_from = len(names) * (len(names) - 1) / 2 if self._given.get("interactions") is None else 1
+        smoother = self._smoother
+        if noise.measured:
+            # Under skewed noise a point's own variance rises with its mean, so weights that follow it bias the test.
+            steady = replace(self._sample, rough=noise.rough() * noise.trend.at(noise.x) / noise.variance)
+            smoother = self._smooth(steady, self._settings_found)
         rows = {}
         for place, term in enumerate(self._smoother.terms):
             f = df = p = np.nan
-            contrasts = self._smoother.contrasts(place)
+            contrasts = smoother.contrasts(place)
             if len(contrasts) and noise.variance.any() and (noise.measured or self._smoother.df >= 1):
                 f, df, p = noise.test(contrasts, contrasts @ (noise.mean - noise.mean.mean()))
             label = doe.Term(tuple((names[index], 1) for index in term["factors"])).label(names)

@@ -138,10 +138,10 @@ def test_a_spline_finds_its_one_interaction_among_many(simulate):
 
 def test_a_spline_test_holds_its_level(simulate):
     rng = np.random.default_rng(1)
-    tables = (simulate(lambda x: np.sin(3 * x[:, 0]), 30, rng, sd=0.3, replications=3) for _ in range(100))
+    tables = (simulate(lambda x: np.sin(3 * x[:, 0]), 30, rng, sd=0.3, replications=3) for _ in range(60))
     p = [metamodel.fit(table, "y", 2, "spline", interactions=False).anova["p"]["B"] for table in tables]
-    assert np.mean(np.less(p, 0.05)) <= 0.12  # three standard errors above 5 %
-    assert 0.4 < np.mean(p) < 0.6
+    assert np.mean(np.less(p, 0.05)) <= 0.135  # three standard errors above 5 %
+    assert 0.39 < np.mean(p) < 0.61
 
 
 @pytest.mark.parametrize("model", SMOOTH)

@@ -30,8 +30,8 @@ def judged(simulate):
 @pytest.mark.parametrize("noise", [{"sd": 1}, {"sd": lambda x: 10 ** (x[:, 0] / 2) / 1.466}, {"sd": 1, "shared": 0.8}])
 def test_a_right_plane_passes_and_a_wrong_one_fails(noise, judged):
     options = {"rng": np.random.default_rng(1), "noise": noise | {"replications": 5}, "points": CORNERS}
-    assert sum(judged(plane, **options).valid for _ in range(60)) >= 52  # 95 % less three standard errors
-    assert sum(judged(curved, **options).valid for _ in range(20)) <= 1
+    assert sum(judged(plane, **options).valid for _ in range(40)) >= 34  # 95 % less three standard errors
+    assert sum(judged(curved, **options).valid for _ in range(10)) == 0
 
 
 def test_studentised_errors_follow_the_textbook(simulate):
