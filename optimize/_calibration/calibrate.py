@@ -218,7 +218,7 @@ def _estimates(
         found.append(f"The best fit has {listing(names[edge].tolist())} at a limit. Widen it, or check the model.")
     if not best.settled:
         found.append("The fit was still improving when the budget ran out, so the intervals may be off. Raise it.")
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for (name, factor), centre, reach, sure in zip(known.items(), best.point, half, identified, strict=True):
         if not sure:
             rows.append((np.nan, factor.low, factor.high, False))

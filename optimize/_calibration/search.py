@@ -155,7 +155,7 @@ class Search:
 
     def _descend(self, centre: Point, free: np.ndarray, keep: int, size: float = _FIRST_RADIUS) -> Found:
         """Move and resize the region until it is tiny, or only `keep` evaluations are left."""
-        quadratic = self._left - keep >= 6 * (term_count(free.sum(), True) + 3)
+        quadratic = self._left - keep >= 3 * (term_count(free.sum(), True) + 3)
         terms = term_count(free.sum(), quadratic)
         surface, settled = None, False
         batch = terms + 3

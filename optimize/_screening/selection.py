@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from optimize._screening.sampler import Sampler
 MAX_SYSTEMS = 5_000
 _CONFIRMATIONS = 40
 
-Systems = Sequence[Mapping[str, Any]] | Mapping[Any, Mapping[str, Any]] | doe.Design | pd.DataFrame
+Systems: TypeAlias = Sequence[Mapping[str, Any]] | Mapping[Any, Mapping[str, Any]] | doe.Design | pd.DataFrame
 
 
 @dataclass(frozen=True, repr=False)

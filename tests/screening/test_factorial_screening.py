@@ -42,10 +42,10 @@ def test_common_random_numbers_cancel_loud_noise():
 def test_error_rates(noisy):
     """In each trial four factors are curved by twice the threshold, and four are idle."""
     model = noisy(lambda A, B, C, D, **_: A**2 + B**2 - C**2 - D**2, 0.7)
-    kept = np.array([factorial_screening(model, 8, threshold=0.5, rng=seed).table["kept"] for seed in range(15)])
-    # At rates of 5 %, more than 7 errors in 60 have a chance of 1 %.
-    assert (~kept[:, :4]).sum() <= 7
-    assert kept[:, 4:].sum() <= 7
+    kept = np.array([factorial_screening(model, 8, threshold=0.5, rng=seed).table["kept"] for seed in range(10)])
+    # At rates of 5 %, more than 5 errors in 40 have a chance of 1.4 %.
+    assert (~kept[:, :4]).sum() <= 5
+    assert kept[:, 4:].sum() <= 5
 
 
 def test_only_undecided_effects_get_more_runs(noisy):

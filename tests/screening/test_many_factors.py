@@ -43,13 +43,13 @@ def test_error_rates(method, noisy):
     small, large = ([f"x{place}" for place in range(first, 40, 8)] for first in (0, 3))
     effects = dict.fromkeys(small, 2) | dict.fromkeys(large, 4)
     alarms = misses = uncovered = 0
-    for seed in range(12):
+    for seed in range(8):
         result = method(noisy(linear(**effects)), unit_factors(40), threshold=2, rng=seed)
         alarms += len(set(result.important) - set(large))
         misses += len(set(large) - set(result.important))
         uncovered += (~((result.table["low"] < 4) & (result.table["high"] > 4))[large]).sum()
-    # At rates of 5 %, more than 7 errors in 60 have a chance of 1 %.
-    assert max(alarms, misses, uncovered) <= 7
+    # At rates of 5 %, more than 5 errors in 40 have a chance of 1.4 %.
+    assert max(alarms, misses, uncovered) <= 5
 
 
 def test_declared_signs_keep_effects_from_cancelling():

@@ -113,7 +113,9 @@ class Measurer:
 
         solver = np.linalg.pinv(model, rcond=1e-9)
         weights = np.where((np.einsum("ij,ji->i", solver, model) > 1 - 1e-6)[:, None], 2 * solver, np.nan)
-        by_chain = {chain: 2 * rest[:, chain] / squares[chain] for chain in np.flatnonzero(squares > len(points) / 4)}
+        # An interaction that the model all but accounts for cannot be measured beside it.
+        distinct = np.flatnonzero(squares > len(points) / 4).tolist()
+        by_chain = {chain: 2 * rest[:, chain] / squares[chain] for chain in distinct}
         by_chain |= dict(zip(chosen, weights[1 + size :], strict=True))
         return [
             *(self._effect(MAIN, [(place,)], weights[1 + place], points, results) for place in range(size)),
