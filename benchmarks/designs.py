@@ -62,7 +62,7 @@ def fractions():
         design, seconds = timed(doe.fractional_factorial, int(row["factors"]), runs=int(row["runs"]))
         slowest = max(slowest, seconds)
         lengths = [length for length in (3, 4, 5) if row[f"A{length}"] and (length < 5 or row["runs"] != "128")]
-        if any(design.word_lengths.get(length, 0) != float(row[f"A{length}"]) for length in lengths):
+        if any(design.word_lengths[length] != float(row[f"A{length}"]) for length in lengths):
             differing.append(f"{row['factors']} in {row['runs']}")
     report(f"Catalogue: {len(rows) - len(differing)} of {len(rows)} rows equal (A5 not at 128 runs)", not differing)
     report(f"Slowest of them: {slowest:.3f} s (target: under 1 s)", slowest < 1)

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from doe._diagnosis import aliases, wording
 from doe._diagnosis.check import DesignCheck, check_design
 from doe._diagnosis.columns import ModelColumns, block_columns
-from doe._diagnosis.two_level import TwoLevel, find_corners
+from doe._diagnosis.two_level import TwoLevel, WordLengths, find_corners
 from doe._factors import Categorical, Continuous, Factor, Factors, as_factors
-from doe._messages import StudyWarning, counted, whole_number
+from doe._messages import StudyWarning, as_generator, counted, whole_number
 from doe._sheets import read_runs
 from doe._terms import Term, model_terms
 
@@ -111,7 +111,7 @@ class Design:
 
     def randomised(self, *, rng: int | np.random.Generator | None = None) -> "Design":
         """Return the same runs in random order. Blocks stay together and in their order."""
-        order = np.random.default_rng(rng).permutation(len(self))
+        order = as_generator(rng).permutation(len(self))
         return self._with(order if self._blocks is None else order[np.argsort(self._blocks[order], kind="stable")])
 
     @property
@@ -120,7 +120,7 @@ class Design:
 
         Centre points are allowed. A design with partial aliasing has fractional counts.
         """
-        return None if self._two_level is None else dict(self._two_level.word_lengths)
+        return None if self._two_level is None else WordLengths(self._two_level.word_lengths)
 
     @property
     def resolution(self) -> float | None:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 
 class StudyWarning(UserWarning):
     """A result was produced, but something limits how far it can be trusted."""
@@ -59,3 +61,11 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def as_generator(rng: Any) -> np.random.Generator:
+    """Return the generator for an `rng` option, or say why there is none."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be a whole number of at least 0 or a numpy Generator, not {rng!r}.") from None

@@ -14,7 +14,7 @@ from doe._diagnosis.wording import meaning, roman
 from doe._factorial.fraction import fewest_runs, fractional_factorial
 from doe._factorial.full import full_factorial
 from doe._factors import Categorical, Factor, Factors, as_factors
-from doe._messages import did_you_mean, whole_number
+from doe._messages import as_generator, did_you_mean, whole_number
 from doe._optimal.optimal import MAX_OPTIMAL_RUNS, optimal, searchable_columns
 from doe._region import Region
 from doe._rounding import has_middle
@@ -50,7 +50,7 @@ def plan(
     max_runs
         Without it, the result is the smallest design that suits the model.
     """
-    known, generator = as_factors(factors), np.random.default_rng(rng)
+    known, generator = as_factors(factors), as_generator(rng)
     budget = math.inf if max_runs is None else whole_number("max_runs", max_runs, least=1)
     region = Region(known, constraints)
     if isinstance(model, str) and model not in NAMED_MODELS + FLEXIBLE_MODELS:

@@ -40,6 +40,13 @@ def find_corners(coded: NDArray, unordered: NDArray) -> NDArray | None:
     return None if has_middle.sum() == 1 and (three_levels or unordered[has_middle].all()) else corner
 
 
+class WordLengths(dict[int, float]):
+    """Counts of words by length. A length that is not listed has none."""
+
+    def __missing__(self, length: int) -> int:
+        return 0
+
+
 class TwoLevel:
     """The corner runs of a design as a ±1 matrix, and what follows from them."""
 

@@ -13,7 +13,7 @@ from doe._diagnosis.columns import ModelColumns, block_columns
 from doe._diagnosis.efficiency import region_moments
 from doe._diagnosis.estimability import Estimability
 from doe._factors import Categorical, Factors, as_factors
-from doe._messages import counted, whole_number
+from doe._messages import as_generator, counted, whole_number
 from doe._optimal.exchange import Exchange
 from doe._optimal.moves import Moves
 from doe._region import Region
@@ -67,7 +67,7 @@ def optimal(
         )
     if blocks > runs:
         raise ValueError(f"{counted(runs, 'run')} cannot fill {blocks} blocks. Ask for fewer blocks.")
-    columns, generator = searchable_columns(known, model), np.random.default_rng(rng)
+    columns, generator = searchable_columns(known, model), as_generator(rng)
     moves = Moves(Region(known, constraints), columns, generator)
     earlier = None if augment is None else earlier_runs(augment, known)
     made = np.empty((0, len(known))) if earlier is None else earlier._matrix

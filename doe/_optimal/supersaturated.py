@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from doe._classical.screening import orthogonal_array
 from doe._design import Design
 from doe._factors import Factors, as_factors
-from doe._messages import whole_number
+from doe._messages import as_generator, whole_number
 from doe._rounding import require_two_levels
 
 MAX_SUPERSATURATED_RUNS = 100
@@ -38,7 +38,7 @@ def supersaturated(factors: Factors, *, runs: int, rng: int | np.random.Generato
             f"{runs} runs cannot give each of {size} factors a balanced column of its own. "
             + (f"The nearest is runs={fewest}." if fewest <= size else "Use doe.plackett_burman.")
         )
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
     steps = int(np.clip(_WORK / (size * runs**2), size // 2, 3000))
     starts = [_random_columns(size, runs, generator), *_from_hadamard(size, runs, generator)]
     found = [_tabu_search(start, steps // len(starts), generator) for start in starts]

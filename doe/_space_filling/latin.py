@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from doe._design import Design, with_warnings
 from doe._factors import Factors
+from doe._messages import as_generator
 from doe._space_filling.marginals import Marginals
 
 MAX_SPREAD_RUNS = 20_000
@@ -42,7 +43,7 @@ def latin_hypercube(
         A design or table of runs already made. The result starts with them, and the added runs take slices that
         they left empty and keep away from them.
     """
-    marginals, generator = Marginals(factors, runs, distributions, augment), np.random.default_rng(rng)
+    marginals, generator = Marginals(factors, runs, distributions, augment), as_generator(rng)
     earlier, columns = marginals.earlier_shares(), []
     for name, made in zip(marginals.factors, earlier.T, strict=True):
         if marginals.has_even_steps(name):

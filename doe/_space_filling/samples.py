@@ -7,6 +7,7 @@ import numpy as np
 
 from doe._design import Design, with_warnings
 from doe._factors import Factors
+from doe._messages import as_generator
 from doe._region import Region
 from doe._space_filling.marginals import Marginals
 
@@ -26,7 +27,7 @@ def random_sample(
     marginals = Marginals(factors, runs, distributions, augment)
     # Skipping as many as were made keeps the same seed from repeating them.
     made = len(marginals.earlier_shares())
-    shares = np.random.default_rng(rng).random((made + marginals.runs, marginals.size))[made:]
+    shares = as_generator(rng).random((made + marginals.runs, marginals.size))[made:]
     return with_warnings(marginals.design(shares, "Random sample"), marginals.warnings)
 
 
@@ -43,7 +44,7 @@ def stratified(
     With m^k runs in k factors the boxes form a grid. Added runs are a stratified sample of their own.
     """
     marginals = Marginals(factors, runs, distributions, augment)
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
     shares = generator.random((len(marginals.earlier_shares()) + marginals.runs, marginals.size))[-marginals.runs :]
     # Each factor cuts every group of runs into slabs, as wide as their share of the group.
     place, group = np.arange(marginals.runs), np.full(marginals.runs, marginals.runs)
@@ -74,7 +75,7 @@ def sobol(
     if marginals.size > MAX_SOBOL_FACTORS:
         raise ValueError(f"Sobol' points have at most {MAX_SOBOL_FACTORS:,} factors. Use doe.latin_hypercube.")
     made = len(marginals.earlier_shares())
-    engine = qmc.Sobol(marginals.size, rng=np.random.default_rng(rng).integers(2**63))
+    engine = qmc.Sobol(marginals.size, rng=as_generator(rng).integers(2**63))
     shares = engine.random_base2((made + marginals.runs - 1).bit_length())[made : made + marginals.runs]
     return with_warnings(marginals.design(shares, "Sobol' design"), marginals.warnings)
 

@@ -20,7 +20,7 @@ def words_by_brute_force(design):
 def test_matches_the_catalogue_of_minimum_aberration(reference):
     for row in pd.read_csv(reference / "min_aberration.csv").itertuples():
         design = doe.fractional_factorial(row.factors, runs=row.runs)
-        found = [design.word_lengths.get(length, 0) for length in (3, 4, 5)]
+        found = [design.word_lengths[length] for length in (3, 4, 5)]
         assert (len(design), design.resolution, found[:2]) == (row.runs, row.resolution, [row.A3, row.A4]), row
         assert row.runs == 128 or math.isnan(row.A5) or found[2] == row.A5, row
 
