@@ -83,7 +83,7 @@ def _fit(experiment: Experiment, region: Region) -> Plane | None:
     local, merits = region.local(experiment.points[rows]), experiment.objective.merit(experiment.values[rows])
     matrix = np.column_stack([np.ones(len(local)), (local**2).mean(axis=1), local])
     df = len(matrix) - matrix.shape[1]
-    if df < (0 if experiment.exact else 1) or np.linalg.matrix_rank(matrix) < matrix.shape[1]:
+    if df < (0 if experiment.exact else 1) or np.linalg.matrix_rank(matrix, tol=1e-3) < matrix.shape[1]:
         return None
     inverse = np.linalg.inv(matrix.T @ matrix)
     _, bend, *rest = estimates = inverse @ matrix.T @ (merits - merits.mean())

@@ -11,6 +11,8 @@ from optimize._surfaces.polynomial import Polynomial, Terms, terms_for
 
 # A step must promise this many of its standard errors, which keeps the centre from chasing noise.
 _SCEPTICISM = 0.3
+# The log odds that a run at the optimum works.
+_LOG_ODDS = 3
 
 
 class LocalFit:
@@ -26,6 +28,7 @@ class LocalFit:
         self._values, self._centre = experiment.values[rows], self._terms(centre[None])
         self._points = experiment.points[rows]
         self._fits = [Polynomial(self._terms, local[rows], y, experiment.seeds[rows], centre) for y in self._values.T]
+        self._unstable = experiment.unstable[near].any()
         self._hazard = None if experiment.ok[near].all() else Hazard(local[near], ~experiment.ok[near])
 
     @staticmethod
@@ -42,7 +45,7 @@ class LocalFit:
         """Whether runs at the points are more likely to work than not."""
         if self._hazard is None:
             return np.ones(len(points), dtype=bool)
-        return self._hazard.slack(self._region.local(points), 0.5) >= 0
+        return self._hazard.slack(self._region.local(points), 1) >= 0
 
     def optimum(self, caution: float = 1) -> NDArray:
         """The best point of the region that is safe and keeps the limits, or comes nearest to that."""
@@ -57,13 +60,21 @@ class LocalFit:
             errors = np.column_stack([fit.error(matrix) for fit in self._fits]) if objective.limits else doubts
             slack = objective.slack(means, experiment.margins(errors, noises, caution))
             if self._hazard is not None:
-                slack = np.column_stack([slack, self._hazard.slack(local, 1 if experiment.exact else 3)])
+                slack = np.column_stack([slack, self._hazard.slack(local, _LOG_ODDS)])
             return objective.loss(objective.worsen(means, _SCEPTICISM * doubts)), slack
 
         inside = self._points[(np.abs(region.local(self._points)) <= 1).all(axis=1)]
         return solve(
             assess, experiment.space, np.vstack([region.centre, inside[-100:]]), experiment.rng, box=region.box
         )
+
+    def hemmed_in(self, point: NDArray) -> bool:
+        """Whether failures hold the point back, and the responses are clear enough to repay a closer look at them."""
+        if self._hazard is None or self._hazard.slack(self._region.local(point[None]), _LOG_ODDS)[0] > 0.3:
+            return False
+        if self._unstable:
+            return False  # An overload has no sharp border to find.
+        return any(self._values[:, c].std() > 2 * self._fits[c].total_noise for c in self._experiment.objective.aims)
 
     def misfit(self) -> NDArray:
         """By factor: what a quadratic misses, in standard deviations of one run. The worst response counts."""

@@ -49,7 +49,7 @@ def search(
     Parameters
     ----------
     sampler
-        ``"tpe"``, ``"cmaes"`` or any Optuna sampler, which needs a seed of its own to be reproducible.
+        ``"tpe"``, ``"cmaes"`` or any Optuna sampler, which must be new and seeded for the same answer twice.
     start
         A setting to try first.
     goal, response, constraints, budget, level, rng, warmup, workers, executor, store, timeout, retry, progress

@@ -72,8 +72,12 @@ class SecondOrder:
         space, terms = experiment.space, LocalFit.terms_in(region)
         known = terms(region.local(experiment.points[experiment.ok & region.near(experiment.points)]))
         needed = min(round(1.3 * (~terms.higher).sum()) + 3, max(experiment.left // 4, 2 * space.size + 2))
-        usual = 1 + experiment.budget // 200 if experiment.exact else max(experiment.budget // _STEPS, space.size + 2)
+        usual = (
+            1 + experiment.budget // 200 if experiment.exact else max(experiment.budget // _STEPS, space.size + 2, 6)
+        )
         count = min(max(usual, needed - len(known)), experiment.left)
+        if not experiment.exact and experiment.left - count < usual / 2:
+            count = experiment.left
         if not count:
             return
         shape = (_CANDIDATES + 4 * space.size, space.size)
@@ -105,6 +109,8 @@ class SecondOrder:
 
     def _noisy_step(self, fit: LocalFit, point: NDArray) -> tuple[Region, str]:
         region = self.region
+        if fit.hemmed_in(point) and not region.at_edge(point).any():
+            return Region(region.space, point, 0.75 * region.radii), "Failed runs bar the way, so the region shrinks."
         misfit = fit.misfit()
         scale = np.clip((_BEARABLE_MISFIT / np.maximum(misfit, 1e-9)) ** (1 / 4), 0.65, 1.25)
         scale = np.where(region.at_edge(point), np.maximum(scale, 0.85), scale)

@@ -91,7 +91,7 @@ class Surrogate:
 
     def probe(self, best: NDArray, rivals: NDArray, count: int) -> NDArray:
         """Runs that descend into the rival valley with the best prospects."""
-        experiment, objective, space = self._experiment, self._experiment.objective, self._experiment.space
+        objective, space = self._experiment.objective, self._experiment.space
         prospects = []
         for rival in rivals:
             points = self._around(np.tile(rival, (_CANDIDATES, 1)), 0.08, 0.4, rival)

@@ -1,6 +1,5 @@
 """An Optuna study that proposes the runs of an experiment and hears of their results."""
 
-import copy
 import math
 import warnings
 from typing import Any
@@ -50,7 +49,7 @@ class Trials:
 
         space, seed = self._experiment.space, int(self._experiment.rng.integers(2**31))
         if not isinstance(sampler, str):
-            return copy.deepcopy(sampler)  # A sampler has state, and the same call must give the same answer.
+            return sampler
         tpe = samplers.TPESampler(seed=seed)
         if sampler == "tpe":
             return tpe

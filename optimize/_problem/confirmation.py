@@ -183,10 +183,18 @@ def _retreat(experiment: Experiment, point: NDArray) -> Iterator[NDArray]:
     good, bad = places[:-1][experiment.ok], np.unique(places[:-1][~experiment.ok], axis=0)
     clearance = np.array([np.linalg.norm(bad - place, axis=1).min() for place in good])
     haven = experiment.points[experiment.ok][(clearance - 0.7 * np.linalg.norm(good - places[-1], axis=1)).argmax()]
-    # An overload sets in gradually, where a failure usually has a sharp border.
-    latest, share = point, 0.08 if experiment.unstable.any() else 0.02
+    latest, share, gradual = point, 0.08, experiment.unstable.any()
+    if not gradual:
+        # Unlike an overload, a failure usually has a sharp border, so the nearest run that worked is worth a try.
+        distances = np.where(clearance > 0, np.linalg.norm(good - places[-1], axis=1), np.inf)
+        share = 0.02
+        if np.isfinite(distances.min()):
+            yield (latest := experiment.points[experiment.ok][distances.argmin()])
     while share < 1:
-        share = min(share * max(share ** (-1 / (_tries_left(experiment) + 0.5)), 1.5), 1)
+        tries = (
+            (experiment.budget - experiment.calls) / experiment.confirmations if gradual else _tries_left(experiment)
+        )
+        share = min(share * max(share ** (-1 / (tries + 0.2)), 1.5), 1)
         between = np.where(space.categorical, haven if share > 0.5 else point, point + share * (haven - point))
         if not np.array_equal(safer := space.pull(between[None], haven)[0], latest):
             yield (latest := safer)

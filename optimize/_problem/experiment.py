@@ -141,6 +141,9 @@ class Experiment:
         rows = rows[self.objective.order(self.values[rows])]
         # A model that takes random numbers may be calm at one setting, and two counts may agree by chance.
         whole = (self.values[rows] == np.round(self.values[rows])).all(axis=0).any()
+        if self._random and whole and len(np.unique(self.values[rows], axis=0)) <= 3:
+            self.exact = False  # Yes-or-no results and rare events agree too often for repeats to prove anything.
+            return
         tries = 1 if not self._random else 6 if whole else 2
         for row in rows[np.linspace(0, len(rows) - 1, tries).astype(int)]:
             if not self.left or not self._repeats(row):

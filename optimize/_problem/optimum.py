@@ -127,8 +127,8 @@ def levels(objective: Objective, level: float) -> tuple[float, float, float]:
 
 
 def _interval(values: NDArray, level: float) -> NDArray:
-    """A t interval, stretched on the side of the longer tail by Willink's correction for skewness."""
-    from scipy.special import stdtrit
+    """A t interval, stretched on the side of the longer tail by Johnson's correction for skewness."""
+    from scipy.special import ndtri, stdtrit
 
     count, means = len(values), values.mean(axis=0)
     if count < 2:
@@ -136,13 +136,12 @@ def _interval(values: NDArray, level: float) -> NDArray:
     if agree(values, values[0]):
         return np.array([values[0], values[0]])
     spreads = values.std(axis=0, ddof=1)
-    plain = stdtrit(count - 1, (1 + level) / 2) * np.array([[1], [-1]])
     cubes = (((values - means) / np.where(spreads > 0, spreads, 1)) ** 3).sum(axis=0)
-    skew = cubes * math.sqrt(count) / (6 * (count - 1) * max(count - 2, 1))
-    skew = np.where(np.abs(skew) < 1e-6, 1e-6, skew)
-    bent = (np.cbrt(1 + 6 * skew * (plain - skew)) - 1) / (2 * skew)
-    multiples = np.array([np.maximum(plain[0], bent[0]), np.minimum(plain[1], bent[1])])
-    return means - multiples * spreads / math.sqrt(count)
+    skewness = cubes * count / ((count - 1) * max(count - 2, 1))
+    stretch = skewness * (2 * ndtri((1 + level) / 2) ** 2 + 1) / (6 * math.sqrt(count))
+    multiple = stdtrit(count - 1, (1 + level) / 2)
+    multiples = np.array([np.minimum(stretch, 0) - multiple, np.maximum(stretch, 0) + multiple])
+    return means + multiples * spreads / math.sqrt(count)
 
 
 def recommendation(

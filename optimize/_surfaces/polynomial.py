@@ -81,9 +81,11 @@ class Polynomial:
     def _estimate(self, matrix: NDArray, values: NDArray, *, rounds: int) -> NDArray:
         gram, moments, variances = matrix.T @ matrix, matrix.T @ values, self._variances
         for _ in range(rounds):
-            prior = np.concatenate([[100.0], variances[self._groups]])
-            self._covariance = self._noise * np.linalg.inv(gram + np.diag(self._noise / prior))
+            # The cap keeps the equations solvable when there is next to no noise.
+            prior = np.minimum(np.concatenate([[100.0], variances[self._groups]]), 1e7 * self._noise)
+            self._covariance = self._noise * np.linalg.inv(information := gram + np.diag(self._noise / prior))
             self._coefficients = self._covariance @ moments / self._noise
+            self._coefficients += self._covariance @ (moments - information @ self._coefficients) / self._noise
             residuals = values - matrix @ self._coefficients
             determined = np.clip(1 - np.diag(self._covariance) / prior, 1e-12, 1)
             self.df = max(len(values) - determined.sum(), 1e-3)
