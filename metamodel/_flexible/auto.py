@@ -62,9 +62,10 @@ def fit_auto(runs: Runs, given: dict[str, Any]) -> Fit:
 
     fit = candidates[chosen].fit if points.runs is runs else None
     fit = fit or fit_runs(runs, chosen)
-    labelled = replace(fit, method=f"{fit.method} {sentence}", warnings=(*fit.warnings, *notes))
+    comparison = _table(candidates, chosen, points)
+    labelled = replace(fit, method=f"{fit.method} {sentence}", warnings=(*fit.warnings, *notes), comparison=comparison)
     # The cross-validation already done is kept, so that bands need not repeat it.
-    vars(labelled).update(vars(fit) | vars(labelled), comparison=_table(candidates, chosen, points))
+    vars(labelled).update(vars(fit) | vars(labelled))
     return labelled
 
 

@@ -57,7 +57,7 @@ def refine_metamodel(
         The first runs, whose factors give the region, and their results if `sim.run` has made them already.
     metamodel
         A `model` of `metamodel.fit`, which is then kept. By default the richest polynomial up to a quadratic that the
-        runs can estimate, and ``"auto"`` if that fails.
+        runs can test, and ``"auto"`` if that fails.
     accuracy, signs
         By response, the options of `metamodel.validate`, such as ``{"cost": {"rmse": 0.1}}``.
     replications

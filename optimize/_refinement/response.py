@@ -8,7 +8,7 @@ import pandas as pd
 import doe
 from metamodel import Fit, PolynomialFit, Validation, cross_validate, fit, validate
 
-KINDS = ("linear", "interactions", "quadratic", "cubic", "spline", "rbf", "kriging", "auto")
+KINDS = ("linear", "interactions", "quadratic", "cubic", "polynomial", "spline", "rbf", "kriging", "auto")
 
 
 class Response:
@@ -28,26 +28,16 @@ class Response:
     def start(self, runs: pd.DataFrame) -> None:
         """Make the first fit. Raises ValueError if the runs cannot carry one."""
         self._trained_on = len(runs)
-        self.fit = self._richest_polynomial(runs) if self._kind is None else self._fitted(runs, self._kind)
+        points = len(successful(runs, self.name)[list(self._factors)].drop_duplicates())
+        if self._kind is None and points <= len(self._factors):
+            raise ValueError(
+                f"Its successful runs, at {points} points, cannot estimate a linear model. "
+                "Add points, or narrow the region to where the model works."
+            )
+        self.fit = self._fitted(runs, "polynomial" if self._kind is None else self._kind)
 
     def _fitted(self, runs: pd.DataFrame, model: Any, **options: Any) -> Any:
         return fit(runs, self.name, self._factors, model, **options)
-
-    def _richest_polynomial(self, runs: pd.DataFrame) -> Fit:
-        settings = successful(runs, self.name)[list(self._factors)].drop_duplicates()
-        values = settings.nunique()
-        for kind in ("quadratic", "interactions", "linear"):
-            every = doe.model_terms(self._factors, kind)
-            terms = [term for term in every if all(power == 1 or values[name] > 2 for name, power in term.powers)]
-            curved = any(len(term.powers) < term.degree for term in terms)
-            if len(terms) < len(settings) and (curved or kind != "quadratic"):
-                fitted = self._fitted(runs, kind if terms == every else [t.label(list(self._factors)) for t in terms])
-                if not fitted.aliases:
-                    return fitted
-        raise ValueError(
-            f"Its successful runs, at {len(settings)} points, cannot estimate a linear model. "
-            "Add points, or narrow the region to where the model works."
-        )
 
     @property
     def points(self) -> int:
@@ -87,7 +77,7 @@ class Response:
         if self._kind is not None:
             self.fit = self._fitted(runs, self._kind)
         elif not self._failed_polynomials:
-            self.fit = self._richest_polynomial(runs)
+            self.fit = self._fitted(runs, "polynomial")
         else:
             self.fit = chosen = self._fitted(runs, "auto")
             others = list(chosen.comparison["rmse"].dropna().index.intersection(["spline", "kriging", "rbf"]))

@@ -185,7 +185,9 @@ def test_any_regressor_serves(noisy):
     plane = metamodel.fit(noisy, "y", 2, LinearRegression())
     assert plane.predict(GRID) == pytest.approx(metamodel.fit(noisy, "y", 2, method="ordinary").predict(GRID))
     assert not metamodel.cross_validate(plane).valid
-    network = MLPRegressor(hidden_layer_sizes=(8,), activation="tanh", solver="lbfgs", alpha=0.01, max_iter=2000, tol=1e-3)
+    network = MLPRegressor(
+        hidden_layer_sizes=(8,), activation="tanh", solver="lbfgs", alpha=0.01, max_iter=2000, tol=1e-3
+    )
     assert rmse(metamodel.fit(noisy, "y", 2, network)) < 0.15
     assert not hasattr(network, "coefs_")
 
@@ -198,6 +200,8 @@ def test_a_saved_fit_is_no_pickle_and_predicts_the_same(model, noisy, tmp_path, 
     loaded = metamodel.load(path)
     assert zipfile.is_zipfile(path)
     pd.testing.assert_frame_equal(loaded.interval(GRID), fit.interval(GRID))
+    assert repr(loaded) == repr(fit)
+    assert loaded.comparison is None if model != "auto" else loaded.comparison.equals(fit.comparison)
 
 
 def test_a_saved_regressor_needs_trust(noisy, tmp_path):

@@ -87,6 +87,17 @@ def test_fresh_points_obey_the_constraints(constraint):
     assert (constraint.holds(fresh) if constraint else fresh["a"] * fresh["b"] > 0.5).all()
 
 
+@pytest.mark.filterwarnings("ignore::doe.StudyWarning")
+def test_a_mixture_is_refined_on_its_plane():
+    factors = dict.fromkeys("abc", (0, 1))
+    shares = [(a / 3, b / 3, (3 - a - b) / 3) for a in range(4) for b in range(4 - a)]
+    design = doe.Design.from_table(pd.DataFrame(shares, columns=list(factors)), factors)
+    whole = doe.Constraint(dict.fromkeys(factors, 1), at_least=1, at_most=1)
+    refined = optimize.refine_metamodel(lambda a, b, c: a + 4 * b * c, design, constraints=whole, rng=1)
+    assert refined.valid and whole.holds(refined.table).all()
+    assert refined.fits["y"].predict({"a": 0.2, "b": 0.4, "c": 0.4}) == pytest.approx(0.84, abs=0.05)
+
+
 def test_a_small_space_is_judged_on_fresh_replications():
     def model(n, rule, seed):
         return n**2 + (rule == "x") + 0.1 * noise(seed, n, rule == "x")
