@@ -32,6 +32,7 @@ def test_unequal_variances_give_welch_comparisons(replicate, rng):
     y = rng.normal(size=(4, 8)) * [[1], [2], [5], [20]] + [[0], [5], [0], [0]]
     found = metamodel.anova(table.assign(y=y.ravel()).drop(columns="seed"), "y", ["g"])
     assert found.f == approx(anova_oneway(y, use_var="bf").statistic)
+    assert metamodel.anova(found.fit.runs, "y", ["g"], method="weighted").f.p == approx(anova_oneway(y).pvalue)
     assert found.pairwise().loc[("a", "b"), "p"] == approx(6 * stats.ttest_ind(y[0], y[1], equal_var=False).pvalue)
 
 

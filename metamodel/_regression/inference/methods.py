@@ -11,7 +11,7 @@ from metamodel._core.runs import Runs, column, numbers
 from metamodel._regression.columns import Layout
 from metamodel._regression.inference.common_noise import fit_shared, seeds_in_effect
 from metamodel._regression.inference.least_squares import Means, Solution, solve
-from metamodel._regression.inference.noise import Noise, Pooled, Separate
+from metamodel._regression.inference.noise import Noise, Pooled, Reweighted, Separate
 
 METHODS = ("auto", "ordinary", "robust", "weighted", "generalised")
 _SPELLINGS = {"ols": "ordinary", "wls": "weighted", "gls": "generalised", "generalized": "generalised"}
@@ -216,7 +216,7 @@ def _weighted(layout: Layout) -> Estimate:
     means, dfs = _means(layout, 1 / data.variances[data.point]), data.counts - 1
     solution = solve(layout, means)
     # Estimated weights both add error and hide it (Meier, 1953).
-    noise = Separate(solution, 1 + 4 * (1 - solution.leverage) / (dfs - 2), dfs - 2, float(dfs.sum()))
+    noise = Reweighted(solution, 1 + 4 * (1 - solution.leverage) / (dfs - 2), dfs, float(dfs.sum()))
     method = "Weighted least squares with weights from each point's replications, and errors that allow for that."
     return Estimate(layout, means, noise, method)
 

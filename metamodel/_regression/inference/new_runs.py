@@ -34,6 +34,10 @@ def _local_variance(analysis: Analysis, coded: NDArray) -> tuple[NDArray, NDArra
     nearest = list(range(1, min(_NEIGHBOURS, len(variances)) + 1))
     distances, near = KDTree(data.coded[data.first[usable]]).query(coded, k=nearest)
     weights = 1 / (distances**2 + 1e-12) if replicated else np.ones(near.shape)
-    parts = weights * variances[near] / weights.sum(axis=1, keepdims=True)
+    weights /= weights.sum(axis=1, keepdims=True)
+    parts = weights * variances[near]
     shares = (parts + 1e-300) / (parts + 1e-300).sum(axis=1, keepdims=True)
-    return parts.sum(axis=1), 1 / (shares**2 / np.maximum(data.counts[usable] - 1, 1)[near]).sum(axis=1)
+    # A near point whose variance came out small must not seem to count for less, as that would add degrees of freedom.
+    return parts.sum(axis=1), 1 / (np.maximum(shares, weights) ** 2 / np.maximum(data.counts[usable] - 1, 1)[near]).sum(
+        axis=1
+    )

@@ -1,4 +1,4 @@
-"""Three descriptions of the noise in the whitened means, each with its errors and tests.
+"""Descriptions of the noise in the whitened means, each with its errors and tests.
 
 A hypothesis is a subspace of the fitted columns, given by an orthonormal basis in the coordinates of theta, or None
 for what the model leaves unexplained. Its F statistic is its sum of squares over that expected from noise alone. Box's
@@ -91,6 +91,17 @@ class Separate:
         if self.most > 1000 or not self.variances.any():
             return self
         return replace(self, variances=(self.variances / self.variances.max()) ** (1 + 1 / max(self.dfs.mean(), 4)))
+
+
+class Reweighted(Separate):
+    """Independent points that are weighted by their own estimated variances."""
+
+    def reference(self, basis: NDArray | None, size: int) -> tuple[float, float, float]:
+        """Return the reference of Welch's and Johansen's test, which allows for the error in the weights."""
+        reach = _reach(self.solution, basis)
+        doubt = (reach**2 / self.dfs).sum()
+        expected = size if basis is None else reach @ self.variances
+        return expected * (1 + 2 * doubt * (size - 1) / (size * (size + 2))), size, size * (size + 2) / (3 * doubt)
 
 
 @dataclass(frozen=True, eq=False)
