@@ -7,15 +7,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import doe
 from sim._running.storage.fingerprint import fingerprint
 
 Settings: TypeAlias = doe.Design | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+_SCATTERED = 2000
+
 
 class Points:
-    """Settings as columns of plain Python values, with a text for each that identifies it exactly."""
+    """Settings as columns, with a text for each that identifies it exactly."""
 
     def __init__(self, design: Settings) -> None:
         if isinstance(design, np.ndarray):
@@ -41,28 +45,39 @@ class Points:
             raise ValueError("A design with blocks cannot have a factor named 'block'. Rename it.")
         names = sorted(self.columns)
         form = "{" + ",".join(json.dumps(name).replace("%", "%%") + ":%s" for name in names) + "}"
-        texts = [map(_text, self.columns[name]) for name in names]
+        texts = [map(_text, map(self.columns[name].item, range(self.count))) for name in names]
         self.keys = [form % row for row in zip(*texts, strict=True)] if names else [form] * self.count
 
     def setting(self, point: int) -> dict[str, Any]:
-        return {name: column[point] for name, column in self.columns.items()}
+        return {name: column.item(point) for name, column in self.columns.items()}
+
+    def turns(self) -> NDArray:
+        """Return numbers by which to sort the points into the order in which they are run.
+
+        They are scattered, so that the first runs are a fair trial of the model and every worker gets its share of
+        the slow points. Most of a huge design goes by its keys instead, which lets a store write in sequence.
+        """
+        turns = np.arange(self.count) * _GOLDEN_SHARE % 1
+        if self.count > _SCATTERED:
+            later = np.flatnonzero(turns > _SCATTERED / self.count)
+            turns[later[np.argsort(np.array(self.keys, dtype=object)[later])]] = 1 + np.arange(len(later))
+        return turns
 
     def describe(self, point: int) -> str:
         return doe.format_setting(self.setting(point)) or "the only setting"
 
 
-def _from_table(table: pd.DataFrame) -> dict[str, list[Any]]:
+def _from_table(table: pd.DataFrame) -> dict[str, NDArray]:
     if table.columns.has_duplicates:
         raise ValueError(f"The design has two columns named {table.columns[table.columns.duplicated()][0]!r}.")
     columns = {}
     for name, column in table.items():
-        values = column.tolist()
         plain = column.dtype.kind in "fiub" and not column.hasnans
-        columns[name] = values if plain else [_plain(name, value) for value in values]
+        columns[name] = column.to_numpy() if plain else _column(name, column.tolist())
     return columns
 
 
-def _from_rows(rows: Any) -> dict[str, list[Any]]:
+def _from_rows(rows: Any) -> dict[str, NDArray]:
     if not isinstance(rows, Sequence) or not all(isinstance(row, Mapping) for row in rows):
         raise ValueError(
             f"design must be a design, a table, a setting such as {{'speed': 2}} or a list of them, not {rows!r:.60}."
@@ -70,7 +85,7 @@ def _from_rows(rows: Any) -> dict[str, list[Any]]:
     for place, row in enumerate(rows):
         if row.keys() != rows[0].keys():
             raise ValueError(f"Setting {place} has the factors {list(row)}, but the first has {list(rows[0])}.")
-    return {name: [_plain(name, row[name]) for row in rows] for name in (rows[0] if rows else ())}
+    return {name: _column(name, [row[name] for row in rows]) for name in (rows[0] if rows else ())}
 
 
 def _is_factor(value: Any) -> bool:
@@ -78,11 +93,15 @@ def _is_factor(value: Any) -> bool:
     return is_range or isinstance(value, doe.Continuous | doe.Integer | doe.Categorical)
 
 
-def _plain(name: str, value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+def _column(name: str, given: list[Any]) -> NDArray:
+    """Make an array whose items reach the model as the plain Python values that they were."""
+    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    if any(value is pd.NA or (isinstance(value, float) and math.isnan(value)) for value in values):
         raise ValueError(f"Factor {name!r} has a missing value. Fill it in or remove the row.")
-    return value
+    small_integers = all(type(value) is int and abs(value) < 2**63 for value in values)
+    if small_integers or set(map(type, values)) in ({float}, {bool}):
+        return np.array(values)
+    return np.fromiter(values, dtype=object)
 
 
 def _text(value: Any) -> str:

@@ -22,6 +22,7 @@ from sim._running.reduce import Shape, reduce_point, shapes_of, usual_kinds
 from sim._running.results import Results
 from sim._running.seeds import MAX_RUNS, Seeds, stream_keys
 from sim._running.storage.shelf import Shelf
+from sim._running.storage.store import Key
 from sim._running.tabulate import Runs, name_points, tabulate
 
 Progress = bool | Callable[[int, int], None] | None
@@ -195,29 +196,35 @@ class Runner:
         """Find or make `counts` runs at each point, numbered from `firsts`."""
         point = np.repeat(np.arange(points.count), counts)
         replication = np.arange(len(point)) + np.repeat(firsts + counts - np.cumsum(counts), counts)
-        # Replication by replication, so that more of them change no seed, and scattered over the design, so that
-        # the first runs are a fair trial of the model and every worker gets its share of the slow points.
-        order = np.lexsort((point * 0.6180339887 % 1, replication))
+        # Replication by replication, so that more of them change no seed, and an interrupted study is balanced.
+        order = np.lexsort((points.turns()[point], replication))
         runs = Runs(point, replication, np.empty(len(point), dtype=np.int64))
         runs.seed[order] = self._seeds.issue(keys[point[order]], replication[order])
-        outcomes: list[Any] = self._stored(points, runs)
-        missing = [place for place in order.tolist() if outcomes[place] is None]
-        self._reused += len(point) - len(missing)
-        self.calls += len(point)
-        self._on_trial = self._on_trial and not any(isinstance(outcome, dict) for outcome in outcomes)
-        trial = {place: self.calls - len(missing) + rank for rank, place in enumerate(missing[:_TRIAL_RUNS])}
+
+        def key(place: int) -> Key:
+            return replication.item(place), points.keys[point.item(place)], runs.seed.item(place)
 
         def task(place: int) -> Task:
             return points.setting(point.item(place)), runs.seed.item(place)
 
-        shelf, tell, done = self._shelf, self._tell, self.calls - len(missing)
+        shelf, missing = self._shelf, order.tolist()
+        outcomes: list[Any] = [None] * len(point)
+        if shelf:
+            for rank, outcome in shelf.find(map(key, missing)):
+                outcomes[missing[rank]] = outcome
+            missing = [place for place in missing if outcomes[place] is None]
+        self._reused += len(point) - len(missing)
+        self.calls += len(point)
+        self._on_trial = self._on_trial and not any(isinstance(outcome, dict) for outcome in outcomes)
+        trial = {place: self.calls - len(missing) + rank for rank, place in enumerate(missing[:_TRIAL_RUNS])}
+        tell, done = self._tell, self.calls - len(missing)
         if tell and len(missing) < len(point):
             tell(done, self.calls)
         with closing(self._dispatcher.run(missing, task)) as finished:
             for place, outcome in finished:
                 outcomes[place] = outcome
                 if shelf:
-                    shelf.put(points.keys[point.item(place)], runs.seed.item(place), outcome)
+                    shelf.put(key(place), outcome)
                 if tell:
                     tell(done := done + 1, self.calls)
                 if self._on_trial:
@@ -229,11 +236,6 @@ class Runner:
         if self._first_failure and self._first_failure[1].misnamed:
             self._stop_if_all_failed()
         return runs
-
-    def _stored(self, points: Points, runs: Runs) -> list[Outcome | None]:
-        if not self._shelf:
-            return [None] * len(runs.point)
-        return self._shelf.find([points.keys[point] for point in runs.point.tolist()], runs.seed.tolist())
 
     def _try(self, outcome: Outcome, rank: int | None, where: str) -> None:
         """Stop if the runs that were started first all fail. Those that finish first would be mostly failures."""

@@ -79,7 +79,7 @@ def tabulate(
             failures[place] = dict(zip(_FAILURE_COLUMNS, [*numbers, row.cause, with_source(row.detail)], strict=True))
         elif isinstance(row, str):
             status[place] = f"{NOT_STATIONARY}: {row}"
-    columns = {name: _column(values)[runs.point] for name, values in points.columns.items()} | {"point": runs.point}
+    columns = {name: _as_numbers(values)[runs.point] for name, values in points.columns.items()} | {"point": runs.point}
     if points.blocks is not None:
         columns["block"] = points.blocks.to_numpy()[runs.point]
     columns |= {"replication": runs.replication, "seed": runs.seed, "status": np.array(status, dtype=object)}
@@ -102,9 +102,9 @@ def tabulate(
     )
 
 
-def _column(values: list[Any]) -> NDArray:
-    types = set(map(type, values))
-    return np.array(values) if types <= {int, float} or types == {bool} else np.fromiter(values, dtype=object)
+def _as_numbers(values: NDArray) -> NDArray:
+    """Let whole numbers among floats form one numeric column."""
+    return values.astype(float) if values.dtype == object and set(map(type, values)) == {int, float} else values
 
 
 def _frame(rows: Mapping[int, Mapping[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:

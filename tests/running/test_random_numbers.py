@@ -131,3 +131,11 @@ def test_antithetic_series_of_unequal_length_keep_their_means():
     table = sim.run(model, replications=1, antithetic=True, warmup=0, rng=1).table
     assert len(returned[0]) != len(returned[1])
     assert table["y"][0] == pytest.approx(np.mean([series.mean() for series in returned]))
+
+
+def test_antithetic_runs_reach_the_built_in_simulator():
+    def model(rng):
+        return sim.models.queue(arrival_rate=1, service_mean=0.5, horizon=200, rng=rng)["throughput"].mean()
+
+    single, paired = (sim.run(model, replications=100, antithetic=on, rng=1).table["y"] for on in (False, True))
+    assert paired.var() < 0.7 * single.var() / 2

@@ -7,6 +7,7 @@ import sys
 import textwrap
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import doe
@@ -54,6 +55,14 @@ def test_only_the_missing_runs_are_made(options, store):
     calls.clear()
     assert sim.run(model, LINE, replications=3, store=store, **options).reused == 12
     assert not calls
+
+
+def test_a_runner_finds_the_runs_that_it_has_not_yet_written(store):
+    design = pd.DataFrame({"x": np.arange(2500) / 7})
+    with sim.Runner(noisy, store=store) as runner:
+        batches = [runner.run(design[:size], rng=1) for size in (3, 3, 2500, 2500)]
+    assert [batch.reused for batch in batches] == [0, 3, 3, 2500]
+    assert batches[3].table.equals(sim.run(noisy, design, replications=1, common=False, rng=1).table)
 
 
 def test_a_precision_resumes_too(store):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import sys
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def encode(outcome: Outcome) -> tuple[str | None, bytes | None, str | None]:
 def decode(outputs: Any, series: Any, failure: Any) -> Outcome:
     if failure:
         return Failure(**json.loads(failure))
-    values: dict[str, Any] = json.loads(outputs)
+    values: dict[str, Any] = {sys.intern(name): value for name, value in json.loads(outputs).items()}
     for name, value in values.items() if series else ():
         if isinstance(value, dict):
             values[name] = Batches(np.frombuffer(series, "<f8", value["count"], 8 * value["start"]), value["length"])

@@ -3,14 +3,14 @@
 import contextlib
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sim._running.models.call import Caller
 from sim._running.models.model import Failure, Outcome
 from sim._running.storage.files import file_digests
 from sim._running.storage.fingerprint import fingerprint
-from sim._running.storage.store import Store
+from sim._running.storage.store import Key, Store
 
 _CHEAP_SECONDS = 0.002
 
@@ -31,7 +31,7 @@ class Shelf:
         self._identity: tuple[str, str] | None = None
         self._cheap = self._watching = True
         self._alias: str | None = None
-        self._doubtful: list[tuple[int, str, int, Failure]] = []
+        self._doubtful: list[tuple[int, Key, Failure]] = []
         self._works = False
 
     def begin_batch(self) -> bool:
@@ -68,24 +68,21 @@ class Shelf:
         self._cheap = time.thread_time() - start < _CHEAP_SECONDS
         return identity
 
-    def find(self, settings: Sequence[str], seeds: Sequence[int]) -> list[Outcome | None]:
-        """Return the stored run for each pair of a setting and a seed, or None where it has to be made."""
-        found = self._store.find(self._variant, settings, seeds)
-        for place, outcome in enumerate(found):
-            if outcome is not None:
-                self._works = True  # Not even a failure is stored before a success.
-                if isinstance(outcome, Failure) and (self._retry or outcome.timeout not in (None, self._timeout)):
-                    found[place] = None
-        return found
+    def find(self, keys: Iterable[Key]) -> Iterator[tuple[int, Outcome]]:
+        """Yield the stored runs that need not be made again, each with its place among the keys."""
+        for place, outcome in self._store.find(self._variant, keys):
+            self._works = True  # Not even a failure is stored before a success.
+            if not isinstance(outcome, Failure) or not (self._retry or outcome.timeout not in (None, self._timeout)):
+                yield place, outcome
 
-    def put(self, setting: str, seed: int, outcome: Outcome) -> None:
+    def put(self, key: Key, outcome: Outcome) -> None:
         """Keep a run. Failures count only once a run has worked: until then a missing licence may be to blame."""
         if not self._works:
             if isinstance(outcome, Failure):
-                self._doubtful.append((self._variant, setting, seed, outcome))
+                self._doubtful.append((self._variant, key, outcome))
                 return
             self._works = True
-        self._store.put(self._variant, setting, seed, outcome)
+        self._store.put(self._variant, key, outcome)
         while self._doubtful:
             self._store.put(*self._doubtful.pop())
 

@@ -3,13 +3,12 @@
 import contextlib
 import itertools
 import json
-import operator
 import os
 import secrets
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from sim._running.models.model import ModelError, Outcome
@@ -18,18 +17,24 @@ from sim._running.storage.encoding import decode, encode
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"sdoe")
 _SECONDS_BETWEEN_WRITES = 0.25
-_SEEDS_PER_QUERY = 500
+_RUNS_PER_QUERY = 240
 _SCHEMA = (
     "CREATE TABLE about (entropy INTEGER NOT NULL)",
     "CREATE TABLE models (fingerprint TEXT NOT NULL, files TEXT NOT NULL, model TEXT NOT NULL,"
     " PRIMARY KEY (fingerprint, files))",
     "CREATE TABLE variants (id INTEGER PRIMARY KEY, model TEXT NOT NULL, options TEXT NOT NULL,"
     " UNIQUE (model, options))",
-    "CREATE TABLE runs (variant INTEGER NOT NULL, setting TEXT NOT NULL, seed INTEGER NOT NULL,"
-    " outputs TEXT, series BLOB, failure TEXT, PRIMARY KEY (variant, setting, seed))",
+    # Runs are made in the order of this key. With the random seed up front, each write would touch the whole index.
+    "CREATE TABLE runs (variant INTEGER NOT NULL, replication INTEGER NOT NULL, setting TEXT NOT NULL,"
+    " seed INTEGER NOT NULL, outputs TEXT, series BLOB, failure TEXT,"
+    " PRIMARY KEY (variant, replication, setting, seed))",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_FIND = """SELECT column1, outputs, series, failure FROM (VALUES {}) CROSS JOIN runs
+ON variant = ? AND replication = column2 AND setting = column3 AND seed = column4"""
+
+Key = tuple[int, str, int]  # The replication, the setting and the seed.
 
 
 class Store:
@@ -41,7 +46,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = path
         self._lock = threading.RLock()
-        self._unwritten: dict[tuple[int, str, int], Outcome] = {}
+        self._unwritten: dict[tuple[int, int, str, int], Outcome] = {}
         self._written_at = time.monotonic()
         self._timer: threading.Timer | None = None
         try:
@@ -69,7 +74,6 @@ class Store:
                 raise ValueError("it is some other database")
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
                 raise ValueError(f"it has format {version}, but this release of simdoe reads format {FORMAT_VERSION}")
-            database.execute("PRAGMA cache_size = -65536")
             return database.execute("SELECT entropy FROM about").fetchone()[0]
 
     @contextlib.contextmanager
@@ -108,29 +112,27 @@ class Store:
         with self._transaction("IMMEDIATE") as database:
             database.execute("INSERT OR IGNORE INTO models VALUES (?, ?, ?)", [fingerprint, json.dumps(files), model])
 
-    def find(self, variant: int, settings: Sequence[str], seeds: Sequence[int]) -> list[Outcome | None]:
-        """Return the stored run for each pair of a setting and a seed. Equal settings are best given together."""
-        found: list[Outcome | None] = []
-        with self._transaction() as database:
-            if (
-                not self._unwritten
-                and not database.execute("SELECT 1 FROM runs WHERE variant = ?", [variant]).fetchone()
-            ):
-                return [None] * len(seeds)
-            for setting, group in itertools.groupby(zip(settings, seeds, strict=True), key=operator.itemgetter(0)):
-                while part := [seed for _, seed in itertools.islice(group, _SEEDS_PER_QUERY)]:
-                    query = "SELECT seed, outputs, series, failure FROM runs WHERE variant = ? AND setting = ?"
-                    rows = database.execute(
-                        f"{query} AND seed IN (?{',?' * (len(part) - 1)})", [variant, setting, *part]
-                    )
-                    written = {seed: decode(*row) for seed, *row in rows}
-                    found += [self._unwritten.get((variant, setting, seed)) or written.get(seed) for seed in part]
-        return found
+    def find(self, variant: int, keys: Iterable[Key]) -> Iterator[tuple[int, Outcome]]:
+        """Yield the runs that are stored, each with its place among the keys."""
+        numbered = enumerate(keys)
+        while part := list(itertools.islice(numbered, _RUNS_PER_QUERY)):
+            query = _FIND.format(",".join(["(?,?,?,?)"] * len(part)))
+            with self._transaction() as database:
+                if not (
+                    self._unwritten or database.execute("SELECT 1 FROM runs WHERE variant = ?", [variant]).fetchone()
+                ):
+                    return
+                rows = database.execute(query, [*(value for place, key in part for value in (place, *key)), variant])
+                found = {place: decode(*row) for place, *row in rows}
+                for place, key in part if self._unwritten else ():
+                    if outcome := self._unwritten.get((variant, *key)):
+                        found[place] = outcome
+            yield from found.items()
 
-    def put(self, variant: int, setting: str, seed: int, outcome: Outcome) -> None:
+    def put(self, variant: int, key: Key, outcome: Outcome) -> None:
         """Add a run."""
         with self._lock:
-            self._unwritten[variant, setting, seed] = outcome
+            self._unwritten[variant, *key] = outcome
             # Not left to the timer, which cannot run while compiled code holds the interpreter.
             if time.monotonic() - self._written_at > _SECONDS_BETWEEN_WRITES:
                 self._write()
@@ -154,6 +156,6 @@ class Store:
         if self._unwritten:
             rows = [(*key, *encode(outcome)) for key, outcome in self._unwritten.items()]
             with self._transaction("IMMEDIATE") as database:
-                database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+                database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
             self._unwritten.clear()
         self._written_at = time.monotonic()
