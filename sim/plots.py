@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import doe
 from doe.plots import BLUE, GREY, ORANGE, label, panels
+from sim._input.plots import qq
 from sim._output.batches import batch_edges, condense
 from sim._output.named.ensemble import welch_curve
 from sim._output.named.tools import at_least, autocorrelations, between, first
@@ -26,6 +27,7 @@ __all__ = [
     "correlogram",
     "distribution_image",
     "flow_balance",
+    "qq",
     "quantile_bands",
     "running_means",
     "samples",

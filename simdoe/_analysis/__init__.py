@@ -1,0 +1,1 @@
+"""Analyses of runs that were made elsewhere and come as files."""

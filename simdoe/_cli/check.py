@@ -1,0 +1,30 @@
+"""simdoe check"""
+
+from dataclasses import replace
+
+import doe
+from simdoe._analysis.runs import read_sheet
+from simdoe._cli.shared import Options, check_outputs, model_or_terms, read, show
+from simdoe._messages import collected_warnings
+from simdoe._report.data import design_data
+from simdoe._report.designs import design_page, richest_model
+
+
+def check(options: Options) -> None:
+    """Diagnose the design in a file."""
+    check_outputs([options.file], {"--report": options.report})
+    with collected_warnings() as warnings:
+        table = read(options.file, options)
+        results = [table.column(name) for name in options.response or ()]
+        table = replace(table, candidates=tuple(name for name in table.candidates if name not in results))
+        design = read_sheet([table], factors=options.factor or (), block=options.block).design
+        found, model = check_design(design, options)
+    page = design_page(design, found, model)
+    show(replace(page, title=f"Design in {options.file}"), design_data(design, found), warnings, options)
+
+
+def check_design(design: doe.Design, options: Options) -> tuple[doe.DesignCheck, str | list[str]]:
+    """Check the design for the model that the options name, or else for the richest that it can estimate."""
+    model = model_or_terms(options) or richest_model(design)
+    given = {name: getattr(options, name) for name in ("effect", "noise", "replications", "level")}
+    return design.check(model, **given), model

@@ -1,0 +1,75 @@
+"""What the analysing commands share: reading their files and options, and showing their results."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, TextIO
+
+from simdoe._analysis.runs import warn
+from simdoe._files import Table, protect_run_sheet, read_table, write_atomically
+from simdoe._report.data import as_json
+from simdoe._report.page import Page, as_html
+from simdoe._report.terminal import as_text, harmless
+
+Options = SimpleNamespace
+
+
+def read(path: str, options: Options) -> Table:
+    """Read a table as the options say, and pass on the reader's warnings."""
+    given = {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "sheet", "header_row")}
+    table = read_table(path, categorical=getattr(options, "categorical", None) or (), **given)
+    for text in table.warnings:
+        warn(text)
+    return table
+
+
+def check_outputs(inputs: Iterable[str | None], outputs: Mapping[str, str | None]) -> None:
+    """Refuse, before any work, to write over a file that is read or written under another option."""
+    taken = [Path(path).resolve() for path in inputs if path]
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        if Path(path).resolve() in taken:
+            raise ValueError(f"{option} would replace {path}, which this command also uses. Choose another name.")
+        if option == "--report" and Path(path).suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"--report writes a web page, so its name must end in .html, unlike {path}.")
+        if option in ("--report", "--save"):
+            protect_run_sheet(path)
+        taken.append(Path(path).resolve())
+
+
+def model_or_terms(options: Options) -> str | list[str] | None:
+    """Return the model that --model or --term names."""
+    if options.model and options.term:
+        raise ValueError("--model and --term both say which model to use. Give only one.")
+    return options.term or options.model
+
+
+def number_or_word(text: str | None) -> Any:
+    """Read an option that takes either."""
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
+
+
+def print_warnings(texts: Iterable[str]) -> None:
+    """Print each warning once."""
+    for text in dict.fromkeys(texts):
+        print(f"Warning: {harmless(text)}", file=sys.stderr)
+
+
+def show(
+    page: Page, data: dict[str, Any], warnings: list[str], options: Options, *, file: TextIO | None = None
+) -> None:
+    """Write the report if one is wanted, then print the results and the warnings."""
+    page = replace(page, warnings=list(dict.fromkeys([*warnings, *page.warnings])))
+    if options.report:
+        write_atomically(options.report, as_html(page))
+    text = as_json(data | {"warnings": page.warnings}) if options.json else as_text(page) + "\n"
+    print(text, end="", file=file, flush=True)
+    print_warnings(page.warnings)
+    if options.report:
+        print(f"Report: {harmless(options.report)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Results as a page, as text for the terminal, and as JSON."""

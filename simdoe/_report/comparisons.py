@@ -1,0 +1,52 @@
+"""Pages on samples: the difference between two, and the distribution of one."""
+
+from collections.abc import Mapping, Sequence
+
+import sim
+from simdoe._report import cells
+from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
+
+
+def comparisons_page(found: Mapping[str, sim.Comparison], labels: Sequence[str] = ("a", "b")) -> Page:
+    """Report on each response. `labels` name the samples a and b."""
+    first, several = next(iter(found.values())), len(found) > 1
+    answer = [f"{name}: {one.explanation}" if several else one.explanation for name, one in found.items()]
+    trust = [
+        f"Sample a is {labels[0]} and sample b is {labels[1]}." if tuple(labels) != ("a", "b") else "",
+        "Each value of a is paired with one of b." if first.paired else "The samples are taken to be independent.",
+        "The values within a sample must be independent, such as one mean per replication or per day.",
+        "The intervals are widened so that they all hold together (Bonferroni)." if several else "",
+    ]
+    sections = [Section(name, _blocks(name, one, labels, brief=not several)) for name, one in found.items()]
+    warnings = [text for one in found.values() for text in one.warnings]
+    return Page(
+        "Comparison of two samples", answer, list(filter(None, trust)), getattr(found, "warnings", warnings), sections
+    )
+
+
+def _blocks(name: str, one: sim.Comparison, labels: Sequence[str], *, brief: bool) -> list[Block]:
+    named = [letter if letter == label else f"{letter}: {label}" for letter, label in zip("ab", labels, strict=True)]
+    return [
+        Plot("The two samples.", drawn("sim", "samples", one.a, one.b, labels=named, name=name)),
+        Table(f"Tests on {one.sizes[0]:,} and {one.sizes[1]:,} values", cells.plain(one.tests, "test", 3), brief=brief),
+    ]
+
+
+def comparison_page(one: sim.Comparison) -> Page:
+    """Report on a single response."""
+    return comparisons_page({"value": one})
+
+
+def distributions_page(fits: sim.DistributionFits) -> Page:
+    """Report on the distributions that were fitted to a sample."""
+    table = fits.table[["p", "rejected"]].assign(**{"BIC over least": fits.table["bic"] - fits.table["bic"].min()})
+    table["parameters"] = [
+        ", ".join(f"{key} = {cells.number(value)}" for key, value in fits.distributions[name].parameters.items())
+        for name in table.index
+    ]
+    blocks: list[Block] = [
+        Table("The families, best first", cells.plain(table, "family", 3)),
+        Plot("The data against each fit. A good one follows the diagonal.", drawn("sim", "qq", fits)),
+    ]
+    skipped = [f"No {name}: {reason}." for name, reason in fits.skipped.items()]
+    return Page("Distribution of a sample", [fits.explanation], skipped, fits.warnings, [Section("Fits", blocks)])

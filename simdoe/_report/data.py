@@ -1,0 +1,114 @@
+"""Results as JSON. Keys may be added in later releases, but none is removed or changes its meaning."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import doe
+import metamodel
+from simdoe._analysis.fit import Analysis
+from simdoe._report.metamodels import stationary_point
+from simdoe._report.study import versions
+from simdoe._study.result import StudyResult
+
+FORMAT_VERSION = 1
+_OPTIMUM = "x mean low high level response responses method evaluations confirmations explanation"
+_VALIDATION = "valid explanation next_step method r2 rmse max_error noise model_error signs"
+
+
+def as_json(data: Mapping[str, Any]) -> str:
+    """Write strict JSON, with null for a number that the data do not support."""
+    return json.dumps(_plain({"format_version": FORMAT_VERSION, **data}), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        rows = value.to_dict("records")
+        by_name = not pd.api.types.is_integer_dtype(value.index) and len(value)
+        value = dict(zip(value.index, rows, strict=True)) if by_name else rows
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return None if value is pd.NA else value
+
+
+def _pick(result: Any, names: str) -> dict[str, Any] | None:
+    return None if result is None else {name: getattr(result, name) for name in names.split()}
+
+
+def _fit_data(fit: metamodel.Fit) -> dict[str, Any]:
+    data = {"model": fit.model, "method": fit.method, "runs": len(fit.runs), "r2": fit.r2}
+    if isinstance(fit, metamodel.PolynomialFit):
+        data |= _pick(fit, "adjusted_r2 predicted_r2 coefficients natural anova aliases") or {}
+        for name in ("f", "lack_of_fit", "curvature"):
+            data[name] = _pick(getattr(fit, name), "statistic df df_error p")
+        data["canonical"] = _pick(stationary_point(fit), "kind point eigenvalues predicted inside explanation")
+    return data
+
+
+def study_data(result: StudyResult) -> dict[str, Any]:
+    """Return the content of ``summary.json``."""
+    study, best = result._study, result.optimum
+    screening = {"important": result.important, "discarded": list(result.held), "held": result.held}
+    screening |= {"restored": result.restored, "methods": [found.method for found in result.screenings]}
+    status = result.table["status"]
+    return {
+        "title": study.title,
+        "seed": study.keys.seed,
+        "failure": result.failure,
+        "optimum": _pick(best if best and best.feasible else None, _OPTIMUM)
+        or _pick(result.selection if result.selection and result.selection.x else None, "x mean low high response"),
+        "screening": screening if result.screenings else None,
+        "design": None if result.design is None else {"name": result.design.name, "points": len(result.design)},
+        "metamodels": {
+            name: _fit_data(fit) | {"validation": _pick(result.validations.get(name), _VALIDATION)}
+            for name, fit in result.fits.items()
+        },
+        "front": _pick(result.front, "table low high explanation"),
+        "selection": _pick(result.selection, "best guaranteed table explanation"),
+        "calibration": _pick(result.calibration, "x parameters unidentified rmse overfitted valid explanation"),
+        "runs": {"total": len(status), "without_result": int((status != "ok").sum())},
+        "warnings": result.warnings,
+        "versions": versions(),
+    }
+
+
+def analysis_data(found: Analysis) -> dict[str, Any]:
+    """Return what ``simdoe fit --json`` prints."""
+    fit, advice = found.fit, found.advice
+    return {
+        "response": fit.response,
+        "factors": list(fit.factors),
+        "block": fit.block,
+        **_fit_data(fit),
+        "effects": _pick(found.effects, "table active method"),
+        "validation": _pick(found.validation, _VALIDATION),
+        "predicted_optimum": _pick(advice.best, "x mean low high"),
+        "next": {"action": advice.action, "reason": advice.reason, "runs": advice.runs and advice.runs.table},
+    }
+
+
+def design_data(design: doe.Design, check: doe.DesignCheck) -> dict[str, Any]:
+    """Return what ``simdoe design --json`` and ``simdoe check --json`` print."""
+    two_level = design.resolution is not None
+    return {
+        "name": design.name,
+        "reason": design.reason,
+        "factors": list(design.factors),
+        "runs": len(design),
+        "full_factorial": design.resolution == math.inf,
+        **(_pick(design, "resolution generalised_resolution word_lengths generators confounding") or {}),
+        "aliases": {term: chain for term, chain in design.aliases().items() if chain} if two_level else None,
+        "check": _pick(
+            check, "estimable not_estimable terms df d_efficiency i_efficiency replications_needed explanation"
+        ),
+    }

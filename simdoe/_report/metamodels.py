@@ -1,0 +1,186 @@
+"""The parts of a page on effects, metamodels and their validation."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+import metamodel
+from simdoe._report import cells
+from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
+
+# Beyond this, a panel for every factor says less than the ranking of effects.
+_MOST_PANELS = 12
+_MOST_OPEN_ROWS = 35
+
+
+def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bool = False) -> list[Block]:
+    """Show the effects, largest first."""
+    table = effects.table.sort_values("effect", key=abs, ascending=False)
+    more = {"active": [cells.number(term in effects.active) for term in table.index]}
+    if any(effects.aliases.values()):
+        more["aliased_with"] = [cells.listing(effects.aliases.get(term) or [""], 4) for term in table.index]
+    shown = cells.estimates(table, "effect", "term", effects.level, **more)
+    caption = f"Effects on {effects.response}: its change from a term's low to its high level"
+    return [
+        effects.method,
+        Plot(f"The largest effects on {effects.response}.", drawn("metamodel", "pareto", effects)),
+        Plot("Effects that are only noise lie on the line.", drawn("metamodel", "half_normal", effects)),
+        Table(caption, shown, brief=brief, folded=folded or len(shown) > _MOST_OPEN_ROWS),
+    ]
+
+
+def describe_effects(effects: metamodel.Effects) -> str:
+    """Name the active effects in a sentence."""
+    if not effects.active:
+        return f"No effect on {effects.response} stands out from the noise."
+    ranked = effects.table["effect"].abs().reindex(list(effects.active)).sort_values(ascending=False).index
+    return f"The effects on {effects.response} that stand out from the noise, largest first: {cells.listing(ranked)}."
+
+
+def describe_fit(fit: metamodel.Fit) -> str:
+    """Say in a sentence what the metamodel is, and how closely it follows its own runs."""
+    r2 = "" if math.isnan(fit.r2) else f", with R² {_share(fit.r2)}"
+    return f"A {fit.model} metamodel of {fit.response} was fitted to {cells.counted(len(fit.runs), 'run')}{r2}."
+
+
+def _share(value: float) -> str:
+    return "above 0.9999" if value > 0.9999 else f"= {value:.4f}" if value > 0.99 else f"= {value:.3f}"
+
+
+def fit_blocks(fit: metamodel.Fit, *, at: Mapping[str, Any] | None = None, brief: bool = False) -> list[Block]:
+    """Show a metamodel's shape and its tests. The pictures pass through the setting `at`."""
+    at = {name: cells.as_shown(x, fit.factors[name]) for name, x in (at or {}).items() if name in fit.factors} or None
+    where = "the best setting" if at else "their middle"
+    blocks: list[Block] = [f"{describe_fit(fit)} {fit.method}"]
+    if len(fit.factors) <= _MOST_PANELS:
+        caption = f"Predicted {fit.response} along each factor with its 95 % band, the others at {where}."
+        blocks.append(Plot(caption, drawn("metamodel", "profiles", fit, at=at)))
+    if len(fit.factors) > 1 and _is_curved(fit):
+        caption = f"Predicted {fit.response} over pairs of factors, the others at {where}. Dots are runs."
+        blocks.append(Plot(caption, drawn("metamodel", "contours", fit, at=at)))
+    elif isinstance(fit, metamodel.PolynomialFit) and any(term not in fit.factors for term in fit.terms):
+        blocks.append(Plot("Lines that are not parallel show an interaction.", drawn("metamodel", "interactions", fit)))
+    if (comparison := getattr(fit, "comparison", None)) is not None:
+        blocks.append(Table("Candidates by cross-validation", cells.plain(comparison, "model", 3), brief=brief))
+    if isinstance(fit, metamodel.PolynomialFit):
+        blocks += _polynomial_blocks(fit, brief)
+    elif isinstance(fit, metamodel.SplineFit):
+        blocks.append(Table("F tests of the spline's terms", cells.plain(fit.anova, "term", 3), brief=brief))
+    return [
+        *blocks,
+        Plot("Residuals. A pattern is something that the metamodel misses.", drawn("metamodel", "residuals", fit)),
+        Plot("Residuals against normal quantiles.", drawn("metamodel", "qq", fit)),
+    ]
+
+
+def _is_curved(fit: metamodel.Fit) -> bool:
+    return not isinstance(fit, metamodel.PolynomialFit) or any("^" in term for term in fit.terms)
+
+
+def _polynomial_blocks(fit: metamodel.PolynomialFit, brief: bool) -> list[Block]:
+    coded, natural = (cells.estimates(t, "estimate", "term", fit.level) for t in (fit.coefficients, fit.natural))
+    named = {"All terms together": fit.f, "Lack of fit": fit.lack_of_fit, "Curvature": fit.curvature}
+    rows = [
+        (name, cells.number(float(test)), f"{test.df:.3g}, {test.df_error:.4g}", cells.p_value(test.p))
+        for name, test in named.items()
+        if not math.isnan(test)
+    ]
+    caption = "Coefficients in coded units, each factor from −1 to +1"
+    blocks: list[Block] = [Table(caption, coded, brief=brief, folded=len(coded) > _MOST_OPEN_ROWS)]
+    if rows:
+        blocks.append(Table("F tests", pd.DataFrame(rows, columns=["test", "F", "df", "p"]), brief=brief))
+    shares = {"Adjusted R²": fit.adjusted_r2, "Predicted R²": fit.predicted_r2}
+    blocks += [" ".join(f"{name} {_share(value)}." for name, value in shares.items() if not math.isnan(value))]
+    blocks.append(Table("Coefficients in the factors' own units", natural, folded=True))
+    blocks.append(Table("Analysis of variance", cells.plain(fit.anova, "term"), folded=True))
+    if (found := stationary_point(fit)) is not None:
+        blocks += [found.explanation, *canonical_tables(found, brief=brief)]
+    return [block for block in blocks if block != ""]
+
+
+def stationary_point(fit: metamodel.Fit) -> metamodel.Canonical | None:
+    """Return the canonical analysis, if the metamodel is a second-order polynomial that allows one."""
+    if not isinstance(fit, metamodel.PolynomialFit) or not _is_curved(fit):
+        return None
+    try:
+        return fit.canonical()
+    except ValueError:
+        return None
+
+
+def canonical_tables(found: metamodel.Canonical, *, brief: bool = False) -> list[Block]:
+    """Show the stationary point, unless a ridge leaves it open, and the curvature around it."""
+    axes = found.axes.set_axis(range(1, len(found.axes) + 1))
+    bends = Table("Curvature along the principal axes", cells.estimates(axes, "eigenvalue", "axis", found.level))
+    if found.kind == "ridge":
+        return [bends]
+    # The point is also given unrounded, for checking against other programs.
+    exact = [f"{value:.4f}" if 1 <= abs(value) < 1e4 else cells.number(value, 6) for value in found.table["estimate"]]
+    point = cells.estimates(found.table, "estimate", "factor", found.level, as_computed=exact)
+    return [Table(f"Stationary point, a {found.kind}", point, brief=brief), bends]
+
+
+def validation_blocks(check: metamodel.Validation) -> list[Block]:
+    """Show the verdict on a metamodel with its evidence."""
+    blocks: list[Block] = [
+        f"{check.method} {check.explanation} Next step: {check.next_step}",
+        Plot(f"Predicted against simulated {check.response}, and the errors.", drawn("metamodel", "predicted", check)),
+    ]
+    if len(check.tests):
+        blocks.append(Table("Tests of the errors against noise", cells.plain(check.tests, "test", 3)))
+    if len(check.signs):
+        signs = cells.estimates(check.signs, "effect", "term", check.level, finding=check.signs["finding"])
+        blocks.append(Table("Expected signs", signs))
+    table = check.table
+    halves = (2 * table["std_error"]).fillna(0).clip(lower=0).where(table["std_error"] > 0, table["error"].abs())
+    points = cells.plain(check.settings, digits=5)
+    for name in ("simulated", "predicted", "error"):
+        shown = [cells.estimate(value, 0, 2 * half) for value, half in zip(table[name], halves, strict=True)]
+        points.insert(points.shape[1], name, shown, allow_duplicates=True)
+    points.insert(points.shape[1], "p", [cells.p_value(p) for p in table["p"]], allow_duplicates=True)
+    return [*blocks, Table("Errors at each point", points, folded=True)]
+
+
+def effects_page(effects: metamodel.Effects) -> Page:
+    """Report on effects alone."""
+    sections = [Section("Effects", effect_blocks(effects, brief=True))]
+    return Page(f"Effects on {effects.response}", [describe_effects(effects)], [], effects.warnings, sections)
+
+
+def anova_page(found: metamodel.Anova) -> Page:
+    """Report on an analysis of variance."""
+    fit, table = found.fit, found.table
+    clear = [term for term in fit.terms if table.at[term, "p"] < 1 - fit.level]
+    answer = [f"The terms that change {fit.response} by more than noise explains: {cells.listing(clear)}."]
+    blocks: list[Block] = [Table("Analysis of variance", cells.plain(table, "term"), brief=True)]
+    blocks.append(Plot(f"Mean {fit.response} by factor.", drawn("metamodel", "main_effects", fit)))
+    return Page(f"Variation in {fit.response}", answer, [found.method], found.warnings, [Section("Effects", blocks)])
+
+
+def fit_page(fit: metamodel.Fit) -> Page:
+    """Report on a metamodel alone."""
+    found = stationary_point(fit)
+    answer = [describe_fit(fit), *([found.explanation] if found else [])]
+    trust = ["This page shows how the metamodel follows its own runs. Validate it on fresh ones before relying on it."]
+    sections = [Section("Metamodel", fit_blocks(fit, brief=True))]
+    return Page(f"Metamodel of {fit.response}", answer, trust, fit.warnings, sections)
+
+
+def validation_page(check: metamodel.Validation) -> Page:
+    """Report on a validation alone."""
+    answer = [check.explanation, f"Next step: {check.next_step}"]
+    sections = [Section("Validation", validation_blocks(check)[1:])]
+    return Page(f"Validation of the metamodel of {check.response}", answer, [check.method], check.warnings, sections)
+
+
+def canonical_page(found: metamodel.Canonical) -> Page:
+    """Report on a canonical analysis alone."""
+    return Page("Stationary point", [found.explanation], sections=[Section("Evidence", canonical_tables(found))])
+
+
+def sensitivity_plot(fit: metamodel.Fit) -> Plot:
+    """Rank the factors by their share of the predicted variation."""
+    caption = f"Each factor's share of the variation in {fit.response} (Sobol' indices of the metamodel)."
+    return Plot(caption, lambda: drawn("metamodel", "sobol", metamodel.sobol(fit, samples=4096))())

@@ -1,0 +1,170 @@
+"""The page of a whole study."""
+
+import platform
+from dataclasses import replace
+from importlib.metadata import version
+
+import pandas as pd
+
+import simdoe
+from simdoe._report import cells, designs, metamodels, optima, screening, series
+from simdoe._report.page import Block, Listing, Page, Section, Table
+from simdoe._study.result import StudyResult
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "optuna")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions that a study's numbers depend on."""
+    own = {"simdoe": simdoe.__version__, "Python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
+
+
+def study_page(result: StudyResult) -> Page:
+    """Put the answer first, and then the evidence in the order in which it was gathered."""
+    own = _decision_page(result)
+    sections = [
+        Section("Design and confounding", _design_blocks(result)),
+        Section("Warm-up and stability", _warmup_blocks(result)),
+        Section("Effects", _effect_blocks(result)),
+        Section("Metamodel", _metamodel_blocks(result)),
+        Section("Validation", _validation_blocks(result)),
+        *own.sections,
+        Section("Repeating the study", _repeat_blocks(result)),
+    ]
+    answer = [
+        *([f"The study has no answer. {result.failure}"] if result.failure else own.answer),
+        *_factor_lines(result),
+    ]
+    if not result.failure and not own.answer:
+        answer += _surface_answer(result)
+    trust = [*own.trust, *_trust_lines(result)]
+    return Page(result._study.title, answer, trust, result.warnings, [part for part in sections if part.blocks])
+
+
+def _decision_page(result: StudyResult) -> Page:
+    if result.selection is not None:
+        return screening.selection_page(result.selection)
+    if result.calibration is not None:
+        return screening.calibration_page(result.calibration)
+    if result.front is not None:
+        return optima.front_page(result.front)
+    if result.optimum is None:
+        return Page("", [])
+    best, study = result.optimum, result._study
+    remarks = [_remark(result, name) for name in best.x]
+    setting = cells.setting_table(best.x, study.factors, **({"remark": remarks} if any(remarks) else {}))
+    return replace(optima.optimum_page(best), answer=optima.answer_blocks(best, study.units, setting))
+
+
+def _remark(result: StudyResult, name: str) -> str:
+    assert result.optimum is not None
+    if name in result.held and name not in result.restored:
+        return "hardly matters, held here"
+    factor, value = result._study.factors[name], result.optimum.x[name]
+    ends = {getattr(factor, "low", None): "at its lower limit", getattr(factor, "high", None): "at its upper limit"}
+    return ends.get(value, "")
+
+
+def _factor_lines(result: StudyResult) -> list[Block]:
+    if not result.screenings:
+        return []
+    total = cells.counted(len(result._study.factors), "factor")
+    if not result.held:
+        return [f"Screening kept all {total}."]
+    text = f"Of the {total}, screening kept {cells.listing(result.important, 30)}. "
+    text += f"It discarded {cells.listing(result.held)}, as having little or no effect."
+    if result.restored:
+        text += f" Near the optimum {cells.listing(result.restored)} mattered after all, so the search included that."
+    return [text]
+
+
+def _surface_answer(result: StudyResult) -> list[Block]:
+    """Answer a study that has no optimum with its metamodels, or else with what it measured."""
+    if result.fits:
+        verdicts = {name: f" {check.explanation}" for name, check in result.validations.items()}
+        return [metamodels.describe_fit(fit) + verdicts.get(name, "") for name, fit in result.fits.items()]
+    if result.results is not None:
+        return [replace(_means_table(result), folded=False)]
+    return [screening.screening_table(found) for found in result.screenings]
+
+
+def _trust_lines(result: StudyResult) -> list[str]:
+    lines = []
+    for name, fit in result.fits.items():
+        check = result.validations.get(name)
+        subject = f"The {fit.model} metamodel of {name}"
+        if check is None:
+            lines.append(f"{subject} was not validated.")
+        elif check.valid:
+            error = f"{cells.number(check.rmse, 2)} {result._study.units[name]}".strip()
+            lines.append(
+                f"{subject} passed its validation on fresh runs, with a typical error of {error}, noise included."
+            )
+        else:
+            confirmed = (
+                " The optimum's figures do not rest on it." if result.optimum and result.optimum.feasible else ""
+            )
+            lines.append(f"{subject} failed its validation, so take its plots as rough.{confirmed}")
+    status = result.table["status"]
+    lost = int((status != "ok").sum())
+    made = cells.counted(len(status), "run")
+    lines.append(
+        f"{lost:,} of the {made} failed or were unstable, and are left out." if lost else f"All {made} gave a result."
+    )
+    return lines
+
+
+def _means_table(result: StudyResult) -> Table:
+    assert result.results is not None and result.design is not None
+    keys = result._study.keys
+    means = series.point_means(result.results, list(result.design.factors), list(keys.responses))
+    caption = f"Mean at each point of the design, with its {cells.percent(keys.run.level)} interval"
+    return Table(caption, means, folded=len(means) > 12)
+
+
+def _design_blocks(result: StudyResult) -> list[Block]:
+    blocks: list[Block] = [designs.factor_table(result._study.factors)]
+    for found in result.screenings:
+        blocks += screening.screening_design_blocks(found)
+    if result.design is not None and result.results is not None:
+        design, made = result.design, cells.counted(len(result.results.table), "run")
+        size = f"The main design has {cells.counted(len(design), 'point')} and, with replications, {made}."
+        blocks.append("\n".join([f"{size} {design.reason or f'{design.name}.'}", *design.confounding]))
+        blocks += [*designs.runs_blocks(result.design)[:-1], _means_table(result)]
+    return blocks
+
+
+def _warmup_blocks(result: StudyResult) -> list[Block]:
+    warmup = series.warmup_blocks(result.results) if result.results is not None else []
+    moving = [name for name in result._study.factors if result.table[name].nunique() > 1]
+    return [*warmup, *series.trouble_blocks(result.table, moving or list(result._study.factors))]
+
+
+def _effect_blocks(result: StudyResult) -> list[Block]:
+    blocks = [block for found in result.screenings for block in screening.screening_blocks(found)]
+    return blocks + [metamodels.sensitivity_plot(fit) for fit in result.fits.values() if len(fit.factors) > 1]
+
+
+def _metamodel_blocks(result: StudyResult) -> list[Block]:
+    at = result.optimum.x if result.optimum else None
+    return [block for fit in result.fits.values() for block in metamodels.fit_blocks(fit, at=at)]
+
+
+def _validation_blocks(result: StudyResult) -> list[Block]:
+    blocks = [block for check in result.validations.values() for block in metamodels.validation_blocks(check)]
+    if result.steps is not None and len(result.steps) > len(result.fits):
+        blocks.append(Table("Steps to these metamodels", cells.plain(result.steps, digits=2)))
+    return blocks
+
+
+def _repeat_blocks(result: StudyResult) -> list[Block]:
+    study = result._study
+    stages = result.table["stage"].value_counts(sort=False)
+    return [
+        f"The seed is {study.keys.seed}. With the same model, study file and versions, every run repeats exactly. "
+        "results.csv lists each run with its own seed.",
+        Table("Runs by stage", pd.DataFrame({"stage": stages.index, "runs": stages.astype(str).to_numpy()})),
+        "Versions: " + ", ".join(f"{name} {number}" for name, number in versions().items()) + ".",
+        Listing(study.path.name, study.text),
+    ]

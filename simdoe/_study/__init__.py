@@ -1,0 +1,1 @@
+"""Study files, and running the study that one describes."""

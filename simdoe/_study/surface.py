@@ -1,0 +1,121 @@
+"""The stages that map the response: the main design, its metamodels and their validation."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import doe
+import metamodel
+import optimize
+import sim
+from simdoe._designs import build_design
+from simdoe._study.bench import Bench
+from simdoe._study.parse import at_key
+from simdoe._study.result import StudyResult
+
+_WHOLE_GRID = 36
+_MOST_FOR_A_QUADRATIC = 12
+
+
+def run_design(bench: Bench, result: StudyResult) -> StudyResult:
+    """Plan the main design in the factors that screening kept, and run it."""
+    keys, held = bench.study.keys.run, result.held
+    if not bench.study.keys.design.enabled:
+        return result
+    design = plan_design(bench, held)
+    results = sim.run(
+        bench.model(held),
+        design,
+        **keys.model_dump(include={"replications", "precision", "relative_precision", "max_replications", "level"}),
+        common=keys.random_numbers != "independent",
+        antithetic=keys.random_numbers == "antithetic",
+        **bench.running("design"),
+    )
+    bench.record("design", results.table, held)
+    result = replace(result, design=design, results=results)
+    if (results.table["status"] == "ok").any():
+        return result
+    return replace(result, failure=f"No run of the design gave a result. {' '.join(results.warnings)}")
+
+
+def plan_design(bench: Bench, held: Mapping[str, Any]) -> doe.Design:
+    """Return the design that the study file asks for, or one that suits its factors and its metamodel."""
+    keys, factors, rules = bench.study.keys, bench.factors(held), bench.constraints(held)
+    options = keys.design.model_dump(exclude={"enabled", "kind"}, exclude_none=True)
+    kind, model = keys.design.kind, _terms_to_plan_for(keys.fit.model, factors)
+    counts = [factor.count for factor in factors.values()]
+    if kind == "auto" and set(options) <= {"runs"}:
+        if math.prod(counts) <= options.get("runs", _WHOLE_GRID):
+            kind, options = "full", {"levels": dict(zip(factors, map(int, counts), strict=True))}
+        elif not all(isinstance(rule, doe.Constraint) for rule in rules):
+            kind, options = "lhs", {"runs": _runs_to_fill(bench, held, options.get("runs", 10 * len(factors)))}
+    linear = [rule for rule in rules if isinstance(rule, doe.Constraint)]
+    with at_key("design"):
+        design = build_design(kind, factors, options, model=model, constraints=linear, rng=bench.rng("plan"))
+    allowed = np.array([bench.allows({**held, **row}) for row in design.table.to_dict("records")]) if rules else [True]
+    if not any(allowed):
+        raise ValueError("No point of the design keeps optimize.constraints. Check them against the factors' limits.")
+    if all(allowed):
+        return design
+    bench.warnings.append(f"{sum(~allowed)} of the design's {len(design)} points break a constraint, and were not run.")
+    return doe.Design.from_table(design.table[allowed], factors)
+
+
+def _terms_to_plan_for(model: str | list[str] | None, factors: Mapping[str, doe.Factor]) -> str | list[str]:
+    if model in (None, "polynomial"):
+        return "quadratic" if len(factors) <= _MOST_FOR_A_QUADRATIC else "linear"
+    # A cubic needs more levels than the standard designs have, and gets the points of a flexible metamodel.
+    return "auto" if model == "cubic" else model
+
+
+def _runs_to_fill(bench: Bench, held: Mapping[str, Any], wanted: int) -> int:
+    """Return the size of a space-filling design of which about `wanted` points keep the constraints."""
+    if not bench.study.constraints:
+        return wanted
+    factors = bench.factors(held)
+    probe = doe.Design.from_coded(bench.rng("probe").uniform(-1, 1, (1000, len(factors))), factors)
+    share = np.mean([bench.allows({**held, **row}) for row in probe.table.to_dict("records")])
+    return math.ceil(wanted / max(share, 0.02))
+
+
+def fit_metamodels(bench: Bench, result: StudyResult) -> StudyResult:
+    """Fit a metamodel of each response, and refine it until fresh runs validate it."""
+    study, keys = bench.study, bench.study.keys
+    if not keys.fit.enabled or result.design is None or result.results is None:
+        return result
+    if not keys.validation.enabled:
+        return replace(result, fits=_plain_fits(bench, result.design, result.results))
+    factors = result.design.factors
+    refined = optimize.refine_metamodel(
+        bench.model(result.held),
+        result.design,
+        results=result.results,
+        responses=study.responses,
+        metamodel=keys.fit.model,
+        accuracy={name: keys.responses[name].accuracy for name in study.responses if keys.responses[name].accuracy},
+        signs={name: {k: sign for k, sign in study.signs(name).items() if k in factors} for name in study.responses},
+        replications=keys.run.replications,
+        points=keys.validation.points,
+        rounds=keys.validation.rounds,
+        budget=keys.fit.budget,
+        constraints=bench.constraints(result.held),
+        common=keys.run.random_numbers != "independent",
+        level=keys.run.level,
+        **bench.running("validation"),
+    )
+    bench.record("validation", refined.table, result.held)
+    return replace(result, fits=refined.fits, validations=refined.validations, steps=refined.steps)
+
+
+def _plain_fits(bench: Bench, design: doe.Design, results: sim.Results) -> dict[str, metamodel.Fit]:
+    table, fits = results.table, {}
+    model = bench.study.keys.fit.model or "polynomial"
+    for response in bench.study.responses:
+        try:
+            fits[response] = metamodel.fit(table, response, design.factors, model)
+        except ValueError as error:
+            bench.warnings.append(f"There is no metamodel of {response!r}. {error}")
+    return fits

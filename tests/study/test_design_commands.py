@@ -1,0 +1,77 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pyDOE3
+import pytest
+
+from simdoe._designs import KINDS
+
+NEEDS = {"fraction": ["--runs", 8], "supersaturated": ["--runs", 4], "optimal": ["--runs", 9]}
+NEEDS |= {kind: ["--runs", 16] for kind in ("lhs", "sobol", "stratified", "random")}
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("fold-over", "supersaturated")])
+def test_each_kind_reads_back(command, kind):
+    planned = command("design", "--factors", 4, "--kind", kind, *NEEDS.get(kind, []), "--out", "r.xlsx", "--json").json
+    checked = command("check", "r.xlsx", "--json").json
+    assert checked["factors"] == list("ABCD") and checked["runs"] == len(planned["sheet"])
+    assert checked["word_lengths"] == planned["word_lengths"]
+
+
+def test_supersaturated_sheet_cannot_estimate_every_factor(command):
+    found = command("design", "--factors", 14, "--kind", "supersaturated", "--runs", 12, "--seed", 1, "--json").json
+    assert found["runs"] == 12 and not found["check"]["estimable"]
+
+
+def test_sheet_goes_to_standard_output_and_the_seed_repeats_it(command):
+    arguments = ["design", "--factor", "speed=1.2:3", "--factor", "n=1:5:integer", "--factor", "rule=fifo,NA", "--seed"]
+    first, again, other = (command(*arguments, seed, "--kind", "full").out for seed in (1, 1, 2))
+    sheet = pd.read_csv(io.StringIO(first), keep_default_na=False)
+    assert first == again != other
+    assert len(sheet) == 8 and set(sheet["rule"]) == {"fifo", "NA"} and set(sheet["n"]) == {1, 5}
+
+
+def test_signed_generator(command):
+    found = command("design", "--factors", 4, "--generator", "D=-ABC", "--json").json
+    assert found["resolution"] == 4 and found["aliases"]["A:B"] == ["-C:D"]
+
+
+def test_fold_over_frees_the_main_effects(command):
+    command("design", "--factors", 7, "--runs", 8, "--kind", "fraction", "--out", "first.csv")
+    found = command("design", "--kind", "fold-over", "--augment", "first.csv", "--json").json
+    assert found["resolution"] == 4 and len(found["sheet"]) == 8
+
+
+def test_constraint_and_study_file(command, write):
+    write("s.toml", "[factors]\na = [0, 10]\nb = [0, 10]\n[responses]\nyield = {}")
+    assert (
+        command("design", "s.toml", "--model", "quadratic", "--constraint", "a + b <= 12", "--out", "r.csv").status == 0
+    )
+    sheet = pd.read_csv("r.csv")
+    assert (sheet["a"] + sheet["b"]).max() == pytest.approx(12) and sheet["yield"].isna().all()
+
+
+def test_foreign_matrix_in_natural_units_and_any_order(command):
+    matrix = pd.DataFrame(pyDOE3.fracfact("a b c -ab"), columns=["p", "q", "r", "s"]) * 5 + 20
+    matrix.sample(frac=1, random_state=0).assign(y=range(8)).to_csv("r.csv", index=False)
+    found = command("check", "r.csv", "--response", "y", "--model", "interactions", "--report", "r.html", "--json").json
+    assert found["resolution"] == 3 and found["aliases"]["s"] == ["-p:q"] and not found["check"]["estimable"]
+    assert "plot is left out" not in Path("r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "part"),
+    [
+        ("--factors 40 --kind full", "limit"),
+        ("--factors 7 --kind fraction --runs 12", "16"),
+        ("--factors 3 --kind lhs --runs 9 --alpha 2", "composite"),
+        ("--factor x=3:1", "x=3:1"),
+        ("--factor x=1,5:3", "decimal points"),
+        ("--factor run=1:2", "own column"),
+        ("", "--factor"),
+    ],
+)
+def test_impossible_requests(command, arguments, part):
+    outcome = command("design", *arguments.split())
+    assert outcome.status == 2 and part in outcome.err and outcome.out == ""

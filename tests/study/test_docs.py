@@ -1,0 +1,91 @@
+"""Every code block in the README and the docs, run in order in an empty folder.
+
+A block whose first line is a comment with a file name is saved under that name.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+import pytest
+import typer
+from pydantic import BaseModel
+
+import doe
+import metamodel
+import optimize
+import sim
+import simdoe
+from simdoe._cli.app import app
+from simdoe._study import schema
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks_of(page):
+    return [block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if block[0] != "text"]
+
+
+def run_line(words, command):
+    if words[0] == "simdoe" and "--scheduler" not in words:
+        outcome = command(*words[1:])
+        assert outcome.status == 0, outcome.err
+    elif words[0] == "python" and Path(words[1]).parent.name in ("benchmarks", "scripts"):
+        assert (ROOT / words[1]).is_file()
+    elif words[0] == "python":
+        subprocess.run([sys.executable, *words[1:]], check=True)
+    elif words[0] == "make":
+        assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+    else:
+        # Installing is what CI does to get here, and clusters have tests of their own.
+        assert words[0] in ("pip", "dask") or "--scheduler" in words
+
+
+@pytest.mark.filterwarnings("ignore::doe.StudyWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.stem)
+def test_code_blocks_run(page, command, monkeypatch, no_plots):
+    shutil.copytree(ROOT / "examples", "examples")
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setitem(sys.modules, "__main__", script := types.ModuleType("__main__"))
+    for language, text in blocks_of(page):
+        if saved := re.match(r"# ([\w-]+\.\w+)\n", text):
+            Path(saved[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, str(page), "exec"), vars(script))  # noqa: S102
+        elif language == "toml":
+            assert set(tomllib.loads(text)) <= {
+                field.alias or key for key, field in schema.StudyKeys.model_fields.items()
+            }
+        else:
+            assert language == "sh"
+            for line in text.replace("\\\n", " ").splitlines():
+                if words := shlex.split(line, comments=True):
+                    run_line(words, command)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", prose):
+        assert (page.parent / target).exists(), target
+    assert page.name == "README.md" or f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text(encoding="utf-8")
+
+
+def missing_from(page, names):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return [name for name in names if not re.search(rf"[`.\[ ]{re.escape(name)}\b", text)]
+
+
+def test_every_key_option_and_name_is_documented():
+    tables = [table for table in vars(schema).values() if isinstance(table, type) and issubclass(table, BaseModel)]
+    assert not missing_from("study-file.md", [f.alias or key for t in tables for key, f in t.model_fields.items()])
+    commands = typer.main.get_command(app).commands.values()
+    assert not missing_from("command-line.md", [p.opts[0] for c in commands for p in c.params if p.opts[0][0] == "-"])
+    assert not missing_from("python.md", [name for p in (doe, sim, metamodel, optimize, simdoe) for name in p.__all__])

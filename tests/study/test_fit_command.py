@@ -1,0 +1,111 @@
+"""From a run sheet through results to the next run sheet."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metamodel
+
+ODD = ["Temp (°C)", "a:b", "class", "cost $ per $", "<b>x</b>", "=1+1"]
+
+
+def fill(path, response, function, seed=0):
+    sheet = pd.read_csv(path)
+    sheet[response] = function(sheet) + np.random.default_rng(seed).normal(0, 0.05, len(sheet))
+    sheet.to_csv(path, index=False)
+    return sheet
+
+
+def hill(runs):
+    return 50 - (runs["time"] - 84) ** 2 / 20 - (runs["heat"] - 177) ** 2 / 10
+
+
+def test_chemical_reaction_as_in_r(command, reference):
+    found = command("fit", reference / "chemreact.csv", "--response", "yield", "--json").json
+    assert found["canonical"]["point"] == pytest.approx({"Time": 86.8615, "Temp": 176.6719}, abs=5e-5)
+    assert found["lack_of_fit"]["p"] == pytest.approx(0.6851, abs=5e-5)
+    text = command(
+        "fit", reference / "chemreact.csv", "--response", "Yield", "--block", "Block", "--model", "quadratic"
+    )
+    assert all(number in text.out for number in ("86.8615", "176.6719", "0.6851"))
+
+
+def test_unreplicated_factorial(command, reference):
+    found = command("fit", reference / "filtration.csv", "--response", "y", "--json").json
+    assert set(found["effects"]["active"]) == {"A", "C", "D", "A:C", "A:D"}
+
+
+def test_other_responses_are_not_taken_for_factors(command, reference):
+    outcome = command("fit", reference / "tyre_tread.csv", "--response", "y1", "--json")
+    assert outcome.json["factors"] == ["x1", "x2", "x3"] and "'y2'" in outcome.err
+
+
+def test_curvature_leads_to_axial_points_and_then_to_the_optimum(command):
+    factors = ["--factor", "time=80:90", "--factor", "heat=170:180", "--response", "yield"]
+    assert command("design", *factors, "--kind", "full", "--center", 4, "--seed", 1, "--out", "cube.csv").status == 0
+    fill("cube.csv", "yield", hill)
+    first = command("fit", "cube.csv", "--next-runs", "star.csv", "--json").json
+    assert first["next"]["action"] == "add axial points"
+    star = fill("star.csv", "yield", lambda runs: hill(runs) + 3, seed=1)
+    assert star["time"].between(80, 90).all()
+    second = command("fit", "cube.csv", "star.csv", "--save", "fit.json", "--json").json
+    assert second["next"]["action"] == "confirm"
+    assert second["canonical"]["point"] == pytest.approx({"time": 84, "heat": 177}, abs=0.3)
+    assert metamodel.load("fit.json").predict({"time": 84, "heat": 177})[0] == pytest.approx(50, abs=0.2)
+
+
+@pytest.mark.parametrize("beyond", [False, True])
+def test_plane_leads_along_the_gradient(command, beyond):
+    command(
+        "design", "--factor", "a=0:2", "--factor", "b=10:30", "--kind", "full", "--replications", 2, "--out", "r.csv"
+    )
+    fill("r.csv", "y", lambda runs: 2 * runs["a"] - 0.1 * runs["b"])
+    assert command("fit", "r.csv", "--goal", "max", "--next-runs", "n.csv", *["--beyond-limits"] * beyond).status == 0
+    path = pd.read_csv("n.csv")
+    assert path["a"].is_monotonic_increasing and path["b"].is_monotonic_decreasing
+    assert (path["a"].max() > 2) == beyond
+    if beyond:
+        assert (path["a"].iloc[-1] - 1) / ((20 - path["b"].iloc[-1]) / 10) == pytest.approx(2, rel=0.1)
+
+
+def test_filled_sheet_is_not_overwritten(command):
+    command("design", "--factors", 3, "--out", "r.csv")
+    fill("r.csv", "y", lambda runs: runs["A"])
+    before = Path("r.csv").read_bytes()
+    again = command("design", "--factors", 3, "--out", "r.csv")
+    assert again.status == 2 and "--overwrite" in again.err and Path("r.csv").read_bytes() == before
+
+
+def test_empty_responses_are_counted(command, write):
+    write("r.csv", "x,y\n1,1.1\n2,\n3,2.9\n4,4.2\n5,\n6,5.9\n")
+    outcome = command("fit", "r.csv", "--response", "y", "--model", "linear", "--json")
+    assert outcome.json["runs"] == 4 and "2 of 6" in outcome.err
+
+
+def test_fresh_runs_expose_a_plane(command):
+    rng = np.random.default_rng(2)
+    for name, places in (("fit.csv", [-1, 1]), ("fresh.csv", [-0.5, 0, 0.5])):
+        x = np.repeat(places, 5)
+        pd.DataFrame({"x": x, "y": x + x**2 + rng.normal(0, 0.1, len(x))}).to_csv(name, index=False)
+    found = command("fit", "fit.csv", "--response", "y", "--validate", "fresh.csv", "--json").json
+    assert found["validation"]["valid"] is False
+
+
+def test_odd_names_stay_text(command):
+    factors = [part for name in ODD for part in ("--factor", f"{name}=0:1")]
+    planned = command("design", *factors, "--resolution", "IV", "--response", "@out", "--seed", 0, "--out", "r.csv")
+    assert planned.status == 0 and ",=1+1" not in Path("r.csv").read_text(encoding="utf-8")
+    fill("r.csv", "'@out", lambda runs: 5 * runs["'=1+1"] + 3 * runs["a:b"] + 4 * runs["<b>x</b>"])
+    outcome = command("fit", "r.csv", "--goal", "max", "--report", "r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert all(name in outcome.words for name in ODD)
+    assert "<b>" not in page and "&lt;b&gt;x&lt;/b&gt;" in page and "plot is left out" not in page
+    assert command("fit", "r.csv", "--json").json["factors"] == ODD
+
+
+def test_terminal_controls_in_a_name_are_spelled_out(command, write):
+    write("r.csv", "x\x1b[2J,y\n1,1.1\n2,2.3\n3,2.9\n4,4.2\n")
+    outcome = command("fit", "r.csv", "--response", "y")
+    assert "\x1b" not in outcome.out + outcome.err

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+
+import sim
+
+
+@pytest.fixture(scope="module")
+def runs():
+    noise = np.random.default_rng(1).normal(size=(4, 600))
+    return (5 + 20 * 0.9 ** np.arange(600) + signal.lfilter([1], [1, -0.5], noise)).round(6)
+
+
+def save(runs, layout):
+    wide = pd.DataFrame(runs.T, columns=[f"run {place}" for place in range(len(runs))]).rename_axis("time")
+    if layout == "blocks":
+        Path("s.txt").write_text("\n\n".join("\n".join(map(str, run)) for run in runs))
+    elif layout == "timed blocks":
+        Path("s.txt").write_text("\n\n".join("\n".join(f"{t / 2} {x}" for t, x in enumerate(run)) for run in runs))
+    elif layout == "long":
+        long = wide.melt(var_name="replication", ignore_index=False).reset_index()
+        long.sample(frac=1, random_state=0).to_csv("s.txt", index=False)
+    elif layout == "numbered":
+        pd.DataFrame(runs.T).to_csv("s.txt", index=False)
+    else:
+        wide.to_csv("s.txt", index=layout == "columns", header=layout == "columns")
+
+
+@pytest.mark.parametrize("layout", ["columns", "bare", "numbered", "long", "blocks", "timed blocks"])
+def test_every_layout_gives_the_library_result(command, runs, layout):
+    save(runs, layout)
+    found, expected = command("steady", "s.txt", "--json").json, sim.steady_state(runs)
+    assert (found["replications"], found["length"], found["warmup"]) == (4, 600, expected.warmup)
+    assert (found["mean"], found["low"]) == pytest.approx((expected.mean, expected.low))
+    assert abs(found["mean"] - 5) < 0.2
+
+
+def test_different_measures_are_not_pooled(command, runs):
+    pd.DataFrame({"wait": runs[0], "backlog": np.arange(600) + 9 * runs[1]}).to_csv("s.csv", index=False)
+    found = command("steady", "s.csv", "--json", "--report", "s.html").json["series"]
+    assert found["wait"]["verdict"] == "stationary"
+    assert (found["backlog"]["verdict"], found["backlog"]["mean"]) == ("not stationary", None)
+    assert "plot is left out" not in Path("s.html").read_text(encoding="utf-8")
+
+
+def test_rising_first_column_is_not_lost_as_a_clock(command, runs):
+    growth = np.cumsum(np.random.default_rng(0).exponential(size=600))
+    pd.DataFrame({"backlog": growth, "wait": runs[0]}).to_csv("s.csv", index=False)
+    assert command("steady", "s.csv", "--json").json["series"]["backlog"]["verdict"] == "not stationary"
+
+
+def test_gap_is_named(command, write):
+    write("s.csv", "t,x\n1,4\n2,\n3,5\n")
+    outcome = command("steady", "s.csv")
+    assert outcome.status == 2 and "Row 3, column 'x'" in outcome.err
+
+
+def test_trace_obeys_little(command):
+    rng = np.random.default_rng(2)
+    entries = np.cumsum(rng.exponential(0.5, 6000))
+    events = [(t, "bath", "entry") for t in entries] + [(t, "bath", "exit") for t in entries + rng.uniform(1, 5, 6000)]
+    pd.DataFrame(sorted(e for e in events if e[0] < entries[-1])).to_csv("t.txt", sep=" ", header=False, index=False)
+    found = command("steady", "t.txt", "--interval", 5, "--json").json["series"]
+    means = [found[f"bath.{name}"]["mean"] for name in ("throughput", "sojourn_time", "population")]
+    assert means == pytest.approx([2, 3, 6], rel=0.05)
+
+
+def test_compare_agrees_with_scipy(command):
+    a, b = np.random.default_rng(3).normal([[10], [9]], [[1], [2]], (2, 12))
+    pd.DataFrame({"model": a}).to_csv("a.csv", index=False)
+    np.savetxt("b.txt", b)
+    welch = command("compare", "a.csv", "b.txt", "--level", 0.9, "--json", "--report", "c.html").json
+    assert (welch["low"], welch["high"]) == pytest.approx(
+        stats.ttest_ind(a, b, equal_var=False).confidence_interval(0.9)
+    )
+    paired = command("compare", "a.csv", "b.txt", "--paired", "--tolerance", 5, "--json").json
+    assert paired["p"] == pytest.approx(stats.ttest_rel(a, b).pvalue) and paired["equivalent"]
+
+
+def test_compare_several_responses_with_gaps(command, write):
+    write("a.csv", "wait,cost\n1,10\n2,12\n3,\n2,11\n")
+    write("b.csv", "Cost,Wait\n20,1.5\n21,2.5\n23,2\n22,3\n")
+    outcome = command("compare", "a.csv", "b.csv", "--json")
+    found = outcome.json["responses"]
+    assert found["cost"]["mean"] == pytest.approx(-10.5) and found["wait"]["level"] == pytest.approx(0.975)
+    assert "1 of 4 cells in 'cost'" in outcome.err
