@@ -1,6 +1,6 @@
 """Measure sim.steady_state and sim.run_until against their targets, and on further cases without one.
 
-A and D are waiting times in an M/M/1 queue, B is a queue that starts crowded, and C is AR(1); see steady_state_cases.py.
+The cases are in steady_state_cases.py, and docs/output-analysis.md describes them.
 """
 
 import argparse

@@ -38,5 +38,7 @@ def batch_edges(length: int, most: int) -> NDArray:
 
 def condense(values: NDArray, most: int) -> NDArray:
     """Average the last axis in up to `most` nearly equal batches."""
+    if values.shape[-1] <= most:
+        return values.astype(float)
     edges = batch_edges(values.shape[-1], most)
     return np.add.reduceat(values, edges[:-1], axis=-1, dtype=float) / np.diff(edges)

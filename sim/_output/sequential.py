@@ -108,10 +108,10 @@ def run_until(
 
 
 def _growth(found: SteadyState, wanted: float) -> float:
-    """Aim a little past the length that should do. Small steps would stop on an interval that is narrow by luck."""
+    """Go most of the way to the length that should do, since the half-width that predicts it is itself uncertain."""
     if found.verdict != STATIONARY or not found.half_width or not wanted:
         return 2
-    return float(np.clip(1.1 * min(found.half_width / wanted, 2) ** 2, 1.25, 2))
+    return float(np.clip(min(found.half_width / wanted, 2) ** 1.3, 1.1, 2))
 
 
 def _check_precisions(**given: float | None) -> None:

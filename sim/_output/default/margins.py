@@ -35,7 +35,7 @@ def _skewness_of_mean(centred: NDArray, error: float) -> float:
     share = min(error / math.sqrt(variance), 0.25)
     correlation = max(float(np.mean(centred[:, 1:] * centred[:, :-1])) / variance, 0)
     weight = 1.5 + correlation * float(np.interp(share, [0.05, 0.11], [0.5, 7]))
-    return weight * share * float(np.mean(centred**3)) / variance**1.5
+    return weight * share * float(np.mean(centred**2 * centred)) / variance**1.5
 
 
 def _error_within(centred: NDArray, level: float) -> tuple[float, float] | None:
@@ -61,7 +61,7 @@ def _error_between(centred: NDArray, level: float) -> tuple[float, float]:
     replications, count = centred.shape
     curve = centred.mean(axis=0, keepdims=True)
     error, multiple = centred.mean(axis=1).std(ddof=1) / math.sqrt(replications), t_quantile(level, replications - 1)
-    shared, own = waves(curve)[0, :16].mean(), waves(centred - curve)[:, :16].mean() / (replications - 1)
+    shared, own = waves(curve)[0, :16].mean(), waves(centred[:256] - curve)[:, :16].mean() / (replications - 1)
     if shared > 2.5 * own:
         reach = math.hypot(error * multiple, t_quantile(level, 16) * math.sqrt((shared - own) / count))
         return reach / multiple, multiple

@@ -13,6 +13,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sim._output.interval import t_quantile
+
 _WAVES = 64
 # A shape is 1 / (1 + (wave / knee)²) + floor. Its slow part is worth knee × π / 2 independent values.
 _KNEES, _FLOORS = (
@@ -54,7 +56,9 @@ class Memory:
         from scipy.optimize import brentq
 
         error = math.sqrt(self.power)
-        return float(brentq(lambda multiple: self.p(multiple * error) - (1 - level), 0, 1e6, xtol=1e-6))
+        extremes = t_quantile(level, self.df) * np.sqrt([0.9 * self.powers.min(), 1.1 * self.powers.max()]) / error
+        # The logarithm makes the function nearly straight, which saves most of the steps.
+        return float(brentq(lambda at: math.log(max(self.p(at * error), 1e-300) / (1 - level)), *extremes, rtol=1e-5))
 
 
 def waves(values: NDArray) -> NDArray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 import doe
 from sim._output.default.settling import marginal_errors
-from sim._output.named.tools import autocorrelations, between, candidates, first, groups_of, mean_curve
+from sim._output.named.tools import at_least, autocorrelations, between, candidates, first, groups_of, mean_curve
 from sim._output.series import read
 
 
@@ -87,7 +87,7 @@ def gordon(x: ArrayLike, *, tolerance: float = 0.25) -> int | None:
 
     Replications give that error by their scatter; for one series the values are taken as independent.
     """
-    values, limit = read(x), between("tolerance", tolerance)
+    values, limit = at_least(read(x), 4), between("tolerance", tolerance)
     values = values - values[0, 0]
     counts = np.arange(1, values.shape[1] + 1)
     means = np.cumsum(values, axis=1) / counts
