@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/simdoe run examples/line.toml --out out/line
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -16,11 +16,8 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(VENV)/.installed-test
-	$(BIN)/python benchmarks/simulator_speed.py
-	$(BIN)/python benchmarks/line_study.py
-	$(BIN)/python benchmarks/coverage.py
-	$(BIN)/python benchmarks/optimisers.py
+benchmarks: $(VENV)/.installed-benchmark
+	for script in $$(grep -l __main__ benchmarks/*.py); do $(BIN)/python $$script || exit 1; done
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

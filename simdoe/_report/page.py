@@ -44,7 +44,7 @@ class Plot:
     draw: "Callable[[], Figure]"
 
 
-def drawn(package: str, plot: str, *arguments: Any, **options: Any) -> "Callable[[], Figure]":
+def drawn(package: str, plot: str, /, *arguments: Any, **options: Any) -> "Callable[[], Figure]":
     """Put off a call of ``package.plots.plot``, so that matplotlib loads only if a page is written."""
     return lambda: getattr(import_module(f"{package}.plots"), plot)(*arguments, **options)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -118,7 +119,7 @@ def series_page(path: str, series: Sequence[Series], results: Sequence[sim.Stead
 def _series_blocks(one: Series, result: sim.SteadyState) -> list[Block]:
     axes = {"name": one.name, "interval": one.step}
     deleted = 0 if math.isnan(result.warmup) else int(result.warmup)
-    plots = {
+    plots: dict[str, tuple[Any, ...]] = {
         "The mean of all values so far, and of those after the warm-up.": ("running_means", one.values, result),
         "Welch's plot. The warm-up ends where the moving average levels off.": ("welch", one.values),
         "Quantiles over time. In a steady state they run level.": ("quantile_bands", one.values),

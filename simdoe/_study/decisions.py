@@ -36,7 +36,11 @@ def find_optimum(bench: Bench, result: StudyResult) -> StudyResult:
     result = replace(result, restored=restored)
     model, factors = bench.model(held), bench.factors(held)
     running = {"level": study.keys.run.level, **bench.running(_STAGE)}
-    searching = running | {"goal": study.goals, "constraints": bench.constraints(held), "budget": keys.budget}
+    searching: dict[str, Any] = running | {
+        "goal": study.goals,
+        "constraints": bench.constraints(held),
+        "budget": keys.budget,
+    }
 
     if keys.method == "pareto":
         front = optimize.pareto(model, factors, **searching)
@@ -47,12 +51,12 @@ def find_optimum(bench: Bench, result: StudyResult) -> StudyResult:
             return replace(result, failure='The metamodels allow no setting. Relax the limits, or try method = "rsm".')
         best = optimize.confirm(model, predicted, replications=min(_CONFIRMATIONS, keys.budget), **running)
     elif keys.method == "search" or keys.sampler or (keys.method == "auto" and _has_categories(factors)):
-        sampler = {"sampler": keys.sampler} if keys.sampler else {}
-        best = optimize.search(model, factors, start=start, **sampler, **searching)
+        best = optimize.search(model, factors, start=start, sampler=keys.sampler or "tpe", **searching)
     else:
         best = optimize.rsm(model, factors, start=start, **searching)
-    phases = best.table.iloc[:, -1]
-    bench.record([phase if phase == "confirmation" else _STAGE for phase in phases], best.table.iloc[:, :-1], held)
+    # The last column is the phase, under another name if a factor is called that.
+    stages = [phase if phase == "confirmation" else _STAGE for phase in best.table.iloc[:, -1]]
+    bench.record(stages, best.table, held)
     if not best.feasible:
         return replace(result, optimum=best, failure=best.explanation)
     return replace(result, optimum=replace(best, x={name: (held | best.x)[name] for name in study.factors}))

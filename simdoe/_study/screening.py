@@ -71,7 +71,7 @@ def _by_groups(bench: Bench, keys: ScreenKeys, aside: Mapping[str, Any]) -> list
     screenings = []
     for response, threshold in thresholds.items():
         signs = {name: sign for name, sign in study.signs(response).items() if name in factors}
-        options = {"threshold": threshold, "response": response, "level": study.keys.run.level}
+        options: dict[str, Any] = {"threshold": threshold, "response": response, "level": study.keys.run.level}
         options |= bench.running(_STAGE) | ({"budget": keys.budget // len(thresholds)} if keys.budget else {})
         if keys.method == "bifurcation" or (keys.method == "auto" and len(signs) == len(factors)):
             found = optimize.sequential_bifurcation(bench.model(aside), factors, signs=signs, **options)

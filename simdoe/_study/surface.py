@@ -55,7 +55,7 @@ def plan_design(bench: Bench, held: Mapping[str, Any]) -> doe.Design:
     linear = [rule for rule in rules if isinstance(rule, doe.Constraint)]
     with at_key("design"):
         design = build_design(kind, factors, options, model=model, constraints=linear, rng=bench.rng("plan"))
-    allowed = np.array([bench.allows({**held, **row}) for row in design.table.to_dict("records")]) if rules else [True]
+    allowed = _allowed(bench, held, design)
     if not any(allowed):
         raise ValueError("No point of the design keeps optimize.constraints. Check them against the factors' limits.")
     if all(allowed):
@@ -73,12 +73,13 @@ def _terms_to_plan_for(model: str | list[str] | None, factors: Mapping[str, doe.
 
 def _runs_to_fill(bench: Bench, held: Mapping[str, Any], wanted: int) -> int:
     """Return the size of a space-filling design of which about `wanted` points keep the constraints."""
-    if not bench.study.constraints:
-        return wanted
     factors = bench.factors(held)
     probe = doe.Design.from_coded(bench.rng("probe").uniform(-1, 1, (1000, len(factors))), factors)
-    share = np.mean([bench.allows({**held, **row}) for row in probe.table.to_dict("records")])
-    return math.ceil(wanted / max(share, 0.02))
+    return math.ceil(wanted / max(float(_allowed(bench, held, probe).mean()), 0.02))
+
+
+def _allowed(bench: Bench, held: Mapping[str, Any], design: doe.Design) -> np.ndarray:
+    return np.array([bench.allows({**held, **row}) for row in design.table.to_dict("records")])
 
 
 def fit_metamodels(bench: Bench, result: StudyResult) -> StudyResult:
