@@ -46,6 +46,7 @@ def methods(case, x):
 
 def column(case, trials, rng):
     process, truth = CASES[case]
+    trials = max(trials // 4, 1) if case.startswith("100 ×") else trials
     given, covered = defaultdict(int), defaultdict(int)
     for _ in range(trials):
         for name, method in methods(case, process(rng)):
@@ -66,7 +67,7 @@ def column(case, trials, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=100, help="a quarter as many for 100 replications")
     parser.add_argument("--seed", type=int, default=2024)
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)

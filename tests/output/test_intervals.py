@@ -24,7 +24,7 @@ def test_regenerative_intervals_cover_the_mean_wait(cases, rng):
 
 def test_fixed_batches_and_replications_give_the_t_interval(rng):
     x = rng.normal(size=(8, 50))
-    expected = pytest.approx(stats.ttest_1samp(x.mean(axis=1), 0).confidence_interval(0.9))
+    expected = pytest.approx(tuple(stats.ttest_1samp(x.mean(axis=1), 0).confidence_interval(0.9)))
     for found in (
         intervals.batch_means(np.append([99, 99], x), size=50, level=0.9),
         intervals.replication_deletion(np.hstack([np.ones((8, 5)), x]), warmup=5, level=0.9),

@@ -17,7 +17,7 @@ def test_many_replications_get_the_t_interval(rng):
     x = 5 + np.vstack([half, -half])  # Without skewness.
     result = sim.steady_state(x, warmup=100, level=0.9)
     assert (result.low, result.high) == pytest.approx(
-        stats.ttest_1samp(x[:, 100:].mean(axis=1), 0).confidence_interval(0.9)
+        tuple(stats.ttest_1samp(x[:, 100:].mean(axis=1), 0).confidence_interval(0.9))
     )
     assert result.warmup == 100
 

@@ -41,8 +41,8 @@ def is_flat(values: NDArray) -> bool:
 
 def has_trend(values: NDArray) -> bool:
     """Test the slope against the waves that remain without it, and against its scatter between replications."""
-    if is_flat(values):
-        return False
+    if is_flat(values) or np.ptp(values.mean(axis=0)) <= ROUNDING * np.abs(values).max():
+        return False  # The second happens when antithetic replications cancel each other.
     line = _line(values.shape[1])
     centred = values - values.mean()
     slopes = centred @ line

@@ -10,6 +10,7 @@ from sim._output.batches import condense
 from sim._output.default.drift import (
     ASPECTS,
     POINTS,
+    ROUNDING,
     has_trend,
     late_jump,
     persists,
@@ -57,7 +58,7 @@ def assess(means: NDArray, sample: NDArray | None = None, *, find_warmup: bool =
 def _try_cuts(means: NDArray, replications: int, curves: Curves, find_warmup: bool) -> Finding:
     """Delete more and more until the rest has no trend and is worth enough independent values, or a trend lasts."""
     count, level = means.shape[1], means.mean(axis=0)
-    first = settling_point(level) if find_warmup else 0
+    first = settling_point(level) if find_warmup and np.ptp(level) > ROUNDING else 0
     later = [cut for cut in sorted({2 * first, count // 8, count // 4, 3 * count // 8}) if cut > first and find_warmup]
     # Replications average out much of what one series needs in length, but each must still forget its start.
     needed = 4 + 18 / replications**0.75
