@@ -80,11 +80,12 @@ def trace(
     """
     from scipy.special import logsumexp
 
-    size, found = len(objective.aims), []
+    size = len(objective.aims)
+    found: list[NDArray] = []
     means, slack = predict(starts)
     costs, broken = objective.costs(means), violation(slack)
 
-    def add(loss: Callable[[NDArray], NDArray]) -> None:
+    def add(loss: Callable[..., NDArray]) -> None:
         def assess(points: NDArray) -> tuple[NDArray, NDArray]:
             means, slack = predict(points)
             return loss(objective.costs(means)), slack
@@ -95,11 +96,11 @@ def trace(
     # A trace of the other aims rules out an extreme that gives up much for next to nothing.
     rough = costs[np.argsort(broken, kind="stable")[: max((broken == 0).sum(), 5)]]
     for weights in (np.eye(size) + 0.02) / np.maximum(np.ptp(rough[rough.argmin(axis=0)], axis=0), 1e-3):
-        add(lambda each: each @ weights)  # noqa: B023
+        add(lambda each, weights=weights: each @ weights)
     extremes = objective.costs(predict(np.array(found))[0])
     spans = np.maximum(np.ptp(extremes, axis=0), 1e-3)
     for anchor in _mixtures(size, count - size) @ extremes:
-        add(lambda each: logsumexp(_SHARPNESS * (each - anchor) / spans, axis=1))  # noqa: B023
+        add(lambda each, anchor=anchor: logsumexp(_SHARPNESS * (each - anchor) / spans, axis=1))
     points = np.unique(found, axis=0)
     means, _ = predict(points)
     # Where the aims do not conflict, all searches end at much the same point.
@@ -120,7 +121,8 @@ def _mixtures(size: int, count: int) -> NDArray:
 
 def undominated(costs: NDArray) -> NDArray:
     """Mark the rows that no other row beats in one column and equals or beats in all."""
-    return ~((costs[:, None] >= costs).all(axis=2) & (costs[:, None] > costs).any(axis=2)).any(axis=1)
+    gaps = costs[:, None] - costs
+    return ((gaps.min(axis=2) >= 0) & (gaps.max(axis=2) > 0)).sum(axis=1) == 0
 
 
 def build_front(

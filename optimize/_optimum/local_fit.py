@@ -79,7 +79,7 @@ class LocalFit:
     def misfit(self) -> NDArray:
         """By factor: what a quadratic misses, in standard deviations of one run. The worst response counts."""
         objective, higher = self._experiment.objective, self._terms.higher
-        near_limit = (objective.slack(self._values) < 0).any(axis=0)
+        near_limit = objective.slack(self._values).min(axis=0) < 0
         columns = {
             *objective.aims,
             *(limit[0] for limit, near in zip(objective.limits, near_limit, strict=True) if near),

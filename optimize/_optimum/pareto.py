@@ -62,7 +62,8 @@ def pareto(
     points = check_aims(objective, points)
     running: dict[str, Any] = {"warmup": warmup, "workers": workers, "executor": executor, "store": store}
     running |= {"timeout": timeout, "retry": retry, "progress": progress}
-    found, notes = [], []
+    found = []
+    notes: list[str] = []
     with open_experiment(model, space, objective, budget, level=level, rng=rng, least=30, **running) as experiment:
         if experiment.begin(start) is not None:
             experiment.explore(budget // 4)
@@ -71,9 +72,9 @@ def pareto(
             share = int(_CONFIRMATION_SHARE * budget)
             count = min(points, share // (2 if experiment.exact else _FEWEST_CONFIRMATIONS))
             chosen = _locate(experiment, count, 2 * count if experiment.exact else share)[:count]
-            each = (budget - experiment.calls) // len(chosen)
+            each = max((budget - experiment.calls) // len(chosen), 2)
             for point in chosen:
-                if experiment.calls == budget:
+                if experiment.calls + 2 > budget:
                     break
                 check = check_point(experiment, point, each, level)
                 if check.estimate and not check.fault and not check.risk:
@@ -128,7 +129,8 @@ def pareto_on_metamodel(
     objective = Objective(goal)
     points = check_aims(objective, points)
     surfaces = Predictions(fits, objective, constraints, level, rng)
-    found, notes = [], []
+    found = []
+    notes: list[str] = []
     if len(surfaces.starts):
         for point in trace(surfaces.assess, objective, surfaces.space, surfaces.starts, points, surfaces.rng):
             estimate, doubts = surfaces.estimate(point)

@@ -57,7 +57,9 @@ def on_metamodel(
         "evaluations": 0,
         "table": pd.DataFrame(),
     }
-    starts = surfaces.starts if start is None else np.vstack([space.first_point(start), surfaces.starts])  # type: ignore[list-item]
+    starts = surfaces.starts
+    if start is not None and (first := space.first_point(start)) is not None:
+        starts = np.vstack([first, starts])
     if not len(starts):
         result = refusal(objective, nothing_works(pd.DataFrame()), [], **fields)
     else:

@@ -17,8 +17,9 @@ from optimize._problem.optimum import Optimum, announce
 from optimize._problem.space import Rule, Space
 
 _EXPLORATION_SHARE, _SAMPLER_SHARE = 0.12, 0.5
-# In the first rounds, part of the runs go to a rival valley.
-_ROUNDS, _ROUNDS_WITH_RIVALS, _RIVAL_SHARE = 9, 6, 0.65
+_MOST_ROUNDS, _RUNS_PER_ROUND = 9, 7
+# In the first two thirds of the rounds, this share of the runs goes to a rival valley.
+_RIVAL_SHARE = 0.65
 
 
 def search(
@@ -97,7 +98,8 @@ def _best_run(experiment: Experiment) -> Recommend:
 def _refine(experiment: Experiment) -> Recommend:
     """Spend the rest of the budget on the settings that the metamodel cannot yet tell from the best."""
     surrogate = Surrogate(experiment)
-    for rounds in range(_ROUNDS, -1, -1):
+    planned = _MOST_ROUNDS if experiment.exact else min(-(-experiment.left // _RUNS_PER_ROUND), _MOST_ROUNDS)
+    for rounds in range(planned, -1, -1):
         surrogate.update(tune=rounds % 3 == 0)
         best = surrogate.optimum(effort=1 if experiment.exact or not rounds or not experiment.left else 0.8)
         reason = f"The optimum of a Gaussian process over {experiment.ok.sum()} runs."
@@ -105,7 +107,7 @@ def _refine(experiment: Experiment) -> Recommend:
         if not rounds or not experiment.left:
             break
         rivals, first, count = surrogate.rivals(best), experiment.calls, -(-experiment.left // rounds)
-        if _ROUNDS - rounds < _ROUNDS_WITH_RIVALS:
+        if rounds > planned / 3:
             experiment.run_new(surrogate.probe(best, rivals, int(_RIVAL_SHARE * count)), "rival")
         experiment.run(surrogate.next_runs(best, rivals, count - experiment.calls + first), "refinement")
     if experiment.exact:

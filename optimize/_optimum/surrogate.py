@@ -22,7 +22,7 @@ def likely_to_fail(experiment: Experiment, points: NDArray, neighbours: int = 3)
     if experiment.ok.all():
         return np.zeros(len(points), dtype=bool)
     distances = squared_distances(*(experiment.space.embed(each)[0] for each in (points, experiment.points)))
-    return ~experiment.ok[np.argsort(distances, axis=1, kind="stable")[:, :neighbours]].any(axis=1)
+    return experiment.ok[np.argsort(distances, axis=1, kind="stable")[:, :neighbours]].sum(axis=1) == 0
 
 
 class Surrogate:

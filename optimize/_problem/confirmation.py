@@ -69,7 +69,8 @@ def check_point(experiment: Experiment, point: NDArray, count: int, level: float
 
     Unless this is the `last` try, a few runs go first and may spare the rest.
     """
-    objective, batches = experiment.objective, []
+    objective = experiment.objective
+    batches: list[sim.Results] = []
     distances = np.abs(experiment.points - point).sum(axis=1)
     near_instability = experiment.unstable[np.argsort(distances, kind="stable")[:_NEIGHBOURS]].sum() > 1
 

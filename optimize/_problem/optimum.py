@@ -106,10 +106,9 @@ class Estimate:
 
     @classmethod
     def of_runs(cls, values: NDArray, objective: Objective, level: float, *, exact: bool = False) -> "Estimate":
-        intervals = (
-            np.array([values[0], values[0]]) if exact else _interval(values, each) for each in levels(objective, level)
-        )
-        return cls(values[0] if agree(values, values[0]) else values.mean(axis=0), *intervals, runs=len(values))  # type: ignore[misc]
+        ends = np.array([values[0], values[0]])
+        plain, one_sided, joint = (ends if exact else _interval(values, each) for each in levels(objective, level))
+        return cls(values[0] if agree(values, values[0]) else values.mean(axis=0), plain, one_sided, joint, len(values))
 
     def doubts(self, objective: Objective) -> list[str]:
         """Warnings for the limits that the means keep, but not beyond doubt."""
@@ -163,14 +162,14 @@ def recommendation(
         f"{source if estimate.runs else 'as predicted by the metamodel and not yet confirmed by runs'}."
     )
     found = [*notes, *estimate.doubts(objective), *objective.guesses(), *_shortfalls(objective, estimate)]
-    figures = {"mean": mean, "low": low, "high": high, "confirmations": estimate.runs}
+    figures: dict[str, Any] = {"mean": mean, "low": low, "high": high, "confirmations": estimate.runs}
     return _build(objective, found, x=dict(setting), responses=responses, explanation=explanation, **figures, **fields)
 
 
 def refusal(objective: Objective, explanation: str, notes: Iterable[str], **fields: Any) -> Optimum:
     """The result when there is nothing to recommend."""
     responses = pd.DataFrame(math.nan, list(objective.completed), ["mean", "low", "high"])
-    figures = {"mean": math.nan, "low": math.nan, "high": math.nan, "confirmations": 0}
+    figures: dict[str, Any] = {"mean": math.nan, "low": math.nan, "high": math.nan, "confirmations": 0}
     return _build(
         objective, [explanation, *notes], x={}, responses=responses, explanation=explanation, **figures, **fields
     )

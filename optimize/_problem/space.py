@@ -111,7 +111,7 @@ class Space:
 
     def allowed(self, points: NDArray) -> NDArray:
         """Tell which points meet the constraints."""
-        fine = np.ones(len(points), dtype=bool)
+        fine: Any = np.ones(len(points), dtype=bool)
         if self._linear:
             fine = (self.slack(points) >= -1e-12).all(axis=1)
         if self._functions:

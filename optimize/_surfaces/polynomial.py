@@ -57,6 +57,10 @@ class Polynomial:
     response is weighted, and `noise` is its standard deviation at `centre`, without the shift.
     """
 
+    df: float
+    _coefficients: NDArray
+    _covariance: NDArray
+
     def __init__(self, terms: Terms, local: NDArray, values: NDArray, seeds: NDArray, centre: NDArray) -> None:
         self.terms = terms
         self._shift, self._scale = values.mean(), values.std() or abs(values.mean()) or 1.0

@@ -63,9 +63,7 @@ def test_an_unreachable_target_is_reported():
 
 
 def test_the_interval_holds_the_t_interval_and_covers_a_skewed_mean():
-    results = [
-        optimize.confirm(lambda x, rng: rng.exponential(x), {"x": 2}, replications=30, rng=seed) for seed in range(200)
-    ]
+    results = [optimize.confirm(lambda x, rng: rng.exponential(x), {"x": 2}, rng=seed) for seed in range(200)]
     plain = stats.ttest_1samp(results[0].table["y"], 0).confidence_interval()
     assert results[0].low <= plain.low + 1e-12 and results[0].high >= plain.high - 1e-12
     assert np.mean([result.low < 2 < result.high for result in results]) >= 0.92
