@@ -145,6 +145,8 @@ class Runner:
         finally:
             if self._shelf and self._dispatcher.in_process:
                 self._shelf.end_batch()
+        if self._shelf and any(isinstance(outcome, Failure) for outcome in runs.outcomes):
+            notes.append("The store remembers failed runs. Use the retry option to make them again.")
         return tabulate(
             self._model, points, runs, self._shapes, warmup=self._skip, reused=self._reused, level=level, notes=notes
         )

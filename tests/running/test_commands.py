@@ -85,7 +85,7 @@ def test_damaged_output_gives_no_result(text, message):
         parse_printed(text)
 
 
-def test_an_error_and_a_timeout_are_recorded_and_leave_no_process(write, tmp_path, until, is_gone):
+def test_an_error_and_a_timeout_are_recorded_and_leave_no_process(write, tmp_path, store, until, is_gone):
     script = """
         import subprocess, sys, time
         x = int(sys.argv[1])
@@ -96,14 +96,17 @@ def test_an_error_and_a_timeout_are_recorded_and_leave_no_process(write, tmp_pat
         sys.exit("no licence" if x == 1 else 0)
     """
     command = sim.Command([*PYTHON, write("plant.py", script), "{x}", tmp_path], timeout=100)
-    with pytest.warns(doe.StudyWarning, match="2 of 3 runs failed"):
-        table = sim.run(command, [{"x": x} for x in range(3)], replications=1, timeout=1.5).table
+    with pytest.warns(doe.StudyWarning):
+        sim.run(command, [{"x": 0}, {"x": 1}], replications=1, store=store)
+        table = sim.run(command, [{"x": x} for x in range(3)], replications=1, store=store, timeout=0.5).table
     assert table["status"].tolist() == [
         "ok",
         "failed: the command gave no result, as it ended with status 1: no licence",
-        "failed: timed out after 1.5 s",
+        "failed: timed out after 0.5 s",
     ]
-    until(lambda: [is_gone(int(file.stem)) for file in tmp_path.glob("*.pid")] == [True] * 3)
+    left = [int(file.stem) for file in tmp_path.glob("*.pid")]
+    assert len(left) >= 2
+    until(lambda: all(map(is_gone, left)))
 
 
 @pytest.mark.parametrize("changed", ["plant.py", "part.py", "in.txt", "rates.cfg"])

@@ -81,7 +81,7 @@ def test_a_notebook_function_runs_on_workers_and_shows_its_code(monkeypatch):
 def test_failure_in_the_first_rows_of_a_design_does_not_stop_it():
     with pytest.warns(doe.StudyWarning, match="80 of 100 runs failed"):
         sim.run(lambda x: math.sqrt(x - 80), [{"x": x} for x in range(100)], replications=1)
-    assert len(run_with_failures(lambda x: None, replications=9, stop_on_failure=False).failures) == 36
+    assert "(36 failed)" in repr(run_with_failures(lambda x: None, replications=9, stop_on_failure=False))
 
 
 def test_a_crash_is_blamed_on_exactly_its_run():
@@ -128,6 +128,13 @@ def test_the_runs_go_on_when_a_crash_breaks_the_executor():
         results = run_with_failures(lambda x: x or os._exit(3), executor=executor)
     assert healthy.equals(sim.run(lambda x, rng: x + rng.random(), LINE, rng=1).table)
     assert results.table["status"].tolist() == ["failed: the worker process ended with status 3", "ok", "ok", "ok"]
+
+
+def test_an_executor_that_was_shut_down_is_explained():
+    with ThreadPoolExecutor(1) as executor:
+        pass
+    with pytest.raises(sim.ModelError, match="Check that it is still running"):
+        sim.run(lambda x: x, LINE, executor=executor)
 
 
 def test_a_model_that_cannot_travel_is_explained():

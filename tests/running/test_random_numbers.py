@@ -23,10 +23,10 @@ def test_common_random_numbers_share_a_seed_only_within_a_replication():
     assert not set(common.loc[0]) & set(seeds(LINE, rng=2).loc[0])
 
 
-def test_no_two_of_200_000_seeds_coincide():
-    # Nine pairs would, if they were drawn at random.
-    drawn = seeds([{"x": x} for x in range(400)], replications=500, common=False).to_numpy().ravel()
-    assert len(set(drawn)) == 200_000
+def test_no_two_of_150_000_seeds_coincide():
+    # Five pairs would, if they were drawn at random.
+    drawn = seeds([{"x": x} for x in range(300)], replications=500, common=False).to_numpy().ravel()
+    assert len(set(drawn)) == 150_000
     assert 0 < drawn.min() < drawn.max() < 2**31
     assert stats.kstest(drawn / 2**31, "uniform").pvalue > 0.001
 

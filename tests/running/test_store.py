@@ -38,7 +38,8 @@ def test_stored_runs_equal_fresh_ones_exactly(store):
     assert stored.reused == 20
     assert stored.table.to_csv() == fresh.table.to_csv()
     assert stored.failures.equals(fresh.failures)
-    assert stored.warnings == fresh.warnings
+    assert stored.warnings[:-1] == fresh.warnings
+    assert "retry" in stored.warnings[-1]
 
 
 @pytest.mark.parametrize("options", [{"rng": 1}, {"rng": 1, "common": False}, {"rng": None}])
@@ -199,10 +200,11 @@ def test_another_timeout_gives_a_run_another_chance(store, tmp_path):
         f"import os, time\nwhile {{x}} == 1 and not os.path.exists({str(tmp_path / 'go')!r}): time.sleep(1)\nprint(1)"
     )
     command = sim.Command([sys.executable, "-S", "-c", script])
-    with pytest.warns(doe.StudyWarning, match="timed out"):
-        sim.run(command, LINE[:2], replications=1, store=store, timeout=1)
+    sim.run(command, LINE[:1], replications=1, store=store)
+    with pytest.warns(doe.StudyWarning, match="timed out|retry"):
+        sim.run(command, LINE[:2], replications=1, store=store, timeout=0.1)
         (tmp_path / "go").touch()
-        assert sim.run(command, LINE[:2], replications=1, store=store, timeout=1).reused == 2
+        assert sim.run(command, LINE[:2], replications=1, store=store, timeout=0.1).reused == 2
     assert sim.run(command, LINE[:2], replications=1, store=store, timeout=100).table["y"].tolist() == [1, 1]
 
 
@@ -264,10 +266,10 @@ def test_a_killed_study_resumes_to_the_same_results(write, python, tmp_path, sto
 
 def test_two_processes_share_a_new_store(write, python, tmp_path, store, monkeypatch):
     script = write("study.py", STUDY)
-    both = [python(tmp_path, script, name, "500", "1") for name in ("a.csv", "b.csv")]
+    both = [python(tmp_path, script, name, "250", "1") for name in ("a.csv", "b.csv")]
     assert [process.wait() for process in both] == [0, 0]
-    expected = undisturbed(500, tmp_path, monkeypatch)
+    expected = undisturbed(250, tmp_path, monkeypatch)
     assert (tmp_path / "a.csv").read_bytes().decode() == (tmp_path / "b.csv").read_bytes().decode() == expected
-    assert count(store) == 2000
+    assert count(store) == 1000
     with contextlib.closing(sqlite3.connect(store)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]

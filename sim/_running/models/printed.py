@@ -5,7 +5,8 @@ import json
 import re
 from typing import Any
 
-_JSON_START = re.compile(r"^[ \t]*(?=[\[{])", re.MULTILINE)
+# Each failed attempt to decode costs a pass over the text, so log lines such as "[12:00] ready" must not match.
+_JSON_START = re.compile(r'^[ \t]*(?=\{\s*["}]|\[\s*(?:[\[\]{"]|(?:[-+.\deE]+|NaN|null|-?Infinity)\s*[,\]]))', re.M)
 _CLEARLY_JSON = re.compile(r'\{\s*"|\[\s*[\n{]')
 _LINE_END = re.compile(r"[ \t]*(\n|$)")
 _MISSING = {"", "na", "n/a", "null"}

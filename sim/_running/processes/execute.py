@@ -108,12 +108,14 @@ class Dispatcher:
         return getattr(self._executor, "_max_workers", None) or _CHUNKS_FOR_UNKNOWN_SIZE // 2
 
     def _submit(self, tasks: list[Task]) -> Future:
+        if self.in_process:
+            job: tuple[Any, ...] = _run_chunk, self._caller, tasks
+        else:
+            job = _run_packed, self._parcel, pack(tasks), self._shielded, self._timeout
         try:
-            if self.in_process:
-                return self._executor.submit(_run_chunk, self._caller, tasks)
-            return self._executor.submit(_run_packed, self._parcel, pack(tasks), self._shielded, self._timeout)
-        except BrokenExecutor as error:
-            failed: Future = Future()
+            return self._executor.submit(*job)
+        except Exception as error:
+            failed: Future = Future()  # So that `_collect` deals with every kind of breakdown.
             failed.set_exception(error)
             return failed
 

@@ -77,7 +77,7 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=1)
 def unpack(parcel: bytes) -> Any:
-    """Load a parcel once, however many runs it serves."""
+    """Load a parcel once for all its runs. Older ones are not kept, as a newer may have reset their classes."""
     return _Unpickler(io.BytesIO(parcel)).load()

@@ -1,5 +1,6 @@
 """The loop of a worker process: it reads requests from its standard input and answers on its standard output."""
 
+import codecs
 import contextlib
 import dataclasses
 import importlib
@@ -24,6 +25,7 @@ class _Forwarded(io.RawIOBase):
 
     def __init__(self, name: str, send: Callable[[str, Any], None]) -> None:
         self._name, self._send, self._process = name, send, os.getpid()
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
 
     def writable(self) -> bool:
         return True
@@ -34,7 +36,7 @@ class _Forwarded(io.RawIOBase):
     def write(self, data: Any) -> int:
         if os.getpid() != self._process:
             return os.write(2, data)  # A fork of the model's must not write between this process's messages.
-        self._send(self._name, bytes(data).decode(errors="replace"))
+        self._send(self._name, self._decoder.decode(bytes(data)))
         return len(data)
 
 
