@@ -96,7 +96,7 @@ def run(
             rng=rng,
             common=common,
         )
-        runner._stop_if_all_failed()
+        runner._trial.conclude()
     for text in results.warnings:
         warnings.warn(text, doe.StudyWarning, stacklevel=2)
     return results

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 import doe
 from sim._output.interval import check_level
-from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments, with_source
+from sim._running.models.call import Caller, check_arguments, name_clash, random_arguments
 from sim._running.models.command import Command
-from sim._running.models.model import OWN_COLUMNS, Failure, Model, ModelError, Outcome, Task, positive
+from sim._running.models.model import OWN_COLUMNS, Failure, Model, Task, positive
 from sim._running.points import Points, Settings
 from sim._running.precision import Precision, Tolerance, next_count
 from sim._running.processes.execute import Dispatcher
@@ -24,10 +24,9 @@ from sim._running.seeds import MAX_RUNS, Seeds, stream_keys
 from sim._running.storage.shelf import Shelf
 from sim._running.storage.store import Key
 from sim._running.tabulate import Runs, name_points, tabulate
+from sim._running.trial import TRIAL_RUNS, Trial
 
 Progress = bool | Callable[[int, int], None] | None
-
-_TRIAL_RUNS = 16
 
 
 class Runner:
@@ -84,9 +83,7 @@ class Runner:
         self._seeds = Seeds()
         self._shapes: Counter[Shape] = Counter()
         self._checked: dict[tuple[str, ...], list[str]] = {}
-        self._on_trial = stop_on_failure
-        self._first_failure: tuple[int, Failure, str] | None = None
-        self._failed_trials = 0
+        self._trial = Trial(enabled=stop_on_failure)
 
     def __enter__(self) -> Self:
         return self
@@ -176,9 +173,8 @@ class Runner:
             spans, usual = runs.spans(), usual_kinds(self._shapes)
             more = np.zeros(points.count, dtype=int)
             for point in unsettled:
-                rows = reduce_point(
-                    self._model, points.setting(point), runs.outcomes[spans[point]], usual, self._skip
-                ).rows
+                made = runs.outcomes[spans[point]]
+                rows = reduce_point(self._model, points.setting(point), made, usual, self._skip).rows
                 if needed := target.needed(rows, [*usual, *self._model.derived]):
                     more[point] = next_count(len(rows), max(needed.values()), most) - len(rows)
                     if not more[point]:
@@ -217,9 +213,9 @@ class Runner:
             missing = [place for place in missing if outcomes[place] is None]
         self._reused += len(point) - len(missing)
         self.calls += len(point)
-        self._on_trial = self._on_trial and not any(isinstance(outcome, dict) for outcome in outcomes)
-        trial = {place: self.calls - len(missing) + rank for rank, place in enumerate(missing[:_TRIAL_RUNS])}
-        tell, done = self._tell, self.calls - len(missing)
+        trial, tell, done = self._trial, self._tell, self.calls - len(missing)
+        trial.open = trial.open and not any(isinstance(outcome, dict) for outcome in outcomes)
+        first_started = {place: rank for rank, place in enumerate(missing[:TRIAL_RUNS], done)}
         if tell and len(missing) < len(point):
             tell(done, self.calls)
         with closing(self._dispatcher.run(missing, task)) as finished:
@@ -229,35 +225,15 @@ class Runner:
                     shelf.put(key(place), outcome)
                 if tell:
                     tell(done := done + 1, self.calls)
-                if self._on_trial:
-                    self._try(
-                        outcome, trial.get(place), f"{points.describe(point[place])} with seed {runs.seed[place]}"
-                    )
+                if not isinstance(outcome, Failure):
+                    trial.open = False
+                elif trial.open and place in first_started:
+                    where = f"{points.describe(point[place])} with seed {runs.seed[place]}"
+                    trial.add(first_started[place], outcome, where)
+        trial.conclude(only_if_misnamed=True)
         runs.outcomes = outcomes
         self._shapes += shapes_of(outcomes)
-        if self._first_failure and self._first_failure[1].misnamed:
-            self._stop_if_all_failed()
         return runs
-
-    def _try(self, outcome: Outcome, rank: int | None, where: str) -> None:
-        """Stop if the runs that were started first all fail. Those that finish first would be mostly failures."""
-        if not isinstance(outcome, Failure):
-            self._on_trial = False
-        elif rank is not None:
-            self._failed_trials += 1
-            if not self._first_failure or rank < self._first_failure[0]:
-                self._first_failure = rank, outcome, where
-            if self._failed_trials >= _TRIAL_RUNS:
-                self._stop_if_all_failed()
-
-    def _stop_if_all_failed(self) -> None:
-        if self._on_trial and self._first_failure:
-            _, failure, where = self._first_failure
-            if failure.misnamed:
-                raise ValueError(failure.cause)
-            runs = "its first run" if self._failed_trials == 1 else f"each of its first {self._failed_trials} runs"
-            detail = with_source(failure.detail)
-            raise ModelError(f"The model failed in {runs}. At {where}: {failure.cause}\n{detail}".rstrip())
 
 
 @contextmanager
