@@ -1,4 +1,7 @@
-"""Plots of effects, metamodels and their validation. Each returns a matplotlib figure."""
+"""Plots of effects, metamodels and their validation. Each returns a matplotlib figure.
+
+The keyword `unit` is the response's. Residuals of a transformed response are shown without it.
+"""
 
 from metamodel.plots._checks import predicted, qq, residuals
 from metamodel.plots._effects import half_normal, pareto, sobol

@@ -24,17 +24,18 @@ def _dots(axes: Axes, across: NDArray, up: NDArray) -> None:
         axes.set_title(f"{len(rows):,} of {len(up):,}, chosen at random", fontsize=9)
 
 
-def _fitted(fit: Fit) -> tuple[NDArray, str]:
-    """Return the fitted value of each run on the scale of the fit, and that scale's name."""
+def _fitted(fit: Fit, unit: str = "") -> tuple[NDArray, str]:
+    """Return the fitted value of each run on the scale of the fit, and that scale's name with any unit."""
     check_fit(fit)
     runs = fit._data
     at_points = fit._predict(runs.coded[runs.first], runs.block_positions(runs.table)[runs.first])
-    return at_points[runs.point], runs.scale(runs.response).label
+    scale = runs.scale(runs.response)
+    return at_points[runs.point], f"{scale.label} ({unit})" if unit and scale.power == 1 else scale.label
 
 
-def residuals(fit: Fit) -> Figure:
+def residuals(fit: Fit, *, unit: str = "") -> Figure:
     """Show the residuals against the fitted values and the order of the rows. A pattern is a fault of the model."""
-    fitted, name = _fitted(fit)
+    fitted, name = _fitted(fit, unit)
     residual = fit._data.y - fitted
     figure, grid = panels(2, columns=2, height=3.2, sharey=True)
     for axes, across, text in zip(grid, (fitted, np.arange(len(fitted)) + 1), (f"Fitted {name}", "Row"), strict=True):
@@ -45,11 +46,11 @@ def residuals(fit: Fit) -> Figure:
     return figure
 
 
-def qq(fit: Fit) -> Figure:
+def qq(fit: Fit, *, unit: str = "") -> Figure:
     """Set the residuals against normal quantiles. Bent ends mean skewness, outliers or unequal variances."""
     from scipy.special import ndtri
 
-    fitted, name = _fitted(fit)
+    fitted, name = _fitted(fit, unit)
     residual = np.sort(fit._data.y - fitted)
     expected = ndtri((np.arange(len(residual)) + 0.625) / (len(residual) + 0.25))
     # Thinned evenly along the axis, so that the tails keep all their runs.
@@ -63,13 +64,13 @@ def qq(fit: Fit) -> Figure:
     return figure
 
 
-def predicted(result: Validation | Fit) -> Figure:
+def predicted(result: Validation | Fit, *, unit: str = "") -> Figure:
     """Set predictions against simulated means: a validation's beside its errors, or a fit's at its own points."""
     if isinstance(result, Validation):
         figure, (axes, errors) = panels(2, columns=2, height=3.8)
         table = result.table.dropna(subset="predicted")
         simulated, prediction = table["simulated"].to_numpy(), table["predicted"].to_numpy()
-        _errors(errors, result)
+        _errors(errors, result, unit)
         wrong = table["significant"].to_numpy()
     else:
         fitted, runs = _fitted(result)[0], result._data
@@ -81,11 +82,13 @@ def predicted(result: Validation | Fit) -> Figure:
     axes.plot(ends, ends, color=GREY, linewidth=1)
     _dots(axes, simulated[~wrong], prediction[~wrong])
     axes.scatter(simulated[wrong], prediction[wrong], s=22, color=ORANGE, marker="D")
-    axes.set(xlabel=label(f"Simulated {result.response}", width=45), ylabel=label(f"Predicted {result.response}"))
+    axes.set(
+        xlabel=label(f"Simulated {result.response}", unit, width=45), ylabel=label(f"Predicted {result.response}", unit)
+    )
     return figure
 
 
-def _errors(axes: Axes, result: Validation) -> None:
+def _errors(axes: Axes, result: Validation, unit: str) -> None:
     table = result.table.dropna(subset="predicted")
     table = table.iloc[shown(len(table), 1500)]
     axes.axhline(0, color=GREY, linewidth=1)
@@ -103,4 +106,4 @@ def _errors(axes: Axes, result: Validation) -> None:
         )
     if noisy:
         axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    axes.set(xlabel=label(f"Predicted {result.response}", width=45), ylabel="Simulated − predicted")
+    axes.set(xlabel=label(f"Predicted {result.response}", unit, width=45), ylabel=label("Simulated − predicted", unit))

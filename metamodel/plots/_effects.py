@@ -35,12 +35,11 @@ def _names(figure: Figure, table: pd.DataFrame) -> list[str]:
     return names
 
 
-def _size_label(effects: Any) -> str:
-    response = getattr(effects, "response", None)
-    return label(f"Size of the effect on {response}" if response else "Size of the effect", width=70)
+def _size_label(effects: Any, unit: str) -> str:
+    return label(f"Size of the effect on {effects.response}", unit, width=70)
 
 
-def half_normal(effects: Any) -> Figure:
+def half_normal(effects: Any, *, unit: str = "") -> Figure:
     """Set the sizes of the effects against those that noise alone would give. Active effects leave the line."""
     from scipy.special import ndtri
 
@@ -52,7 +51,7 @@ def half_normal(effects: Any) -> Figure:
     axes.scatter(expected[active], size[active], s=24, color=BLUE, label="active")
     if np.isfinite(noise := table["std_error"].astype(float).median()):
         axes.plot([0, expected[-1]], [0, noise * expected[-1]], color=ORANGE, linewidth=1, label="noise alone")
-    axes.set(xlabel="Half-normal quantile", ylabel=_size_label(effects), xlim=(0, expected[-1] * 1.05))
+    axes.set(xlabel="Half-normal quantile", ylabel=_size_label(effects, unit), xlim=(0, expected[-1] * 1.05))
     axes.set_ylim(bottom=0)
     # Names stand in a column beside the plot, pushed apart where effects are of about the same size.
     named = np.flatnonzero(active)[-_MOST_NAMED:]
@@ -87,7 +86,7 @@ def _bars(table: pd.DataFrame, left_out: int) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def pareto(effects: Any, *, most: int = 30) -> Figure:
+def pareto(effects: Any, *, most: int = 30, unit: str = "") -> Figure:
     """Rank the `most` largest effects by size, with their signs and the size that each needs to be significant."""
     every = _sizes(effects)
     table = every.tail(doe.whole_number("most", most, least=1))
@@ -101,7 +100,7 @@ def pareto(effects: Any, *, most: int = 30) -> Figure:
     margin = (table["high"] - table["low"]).astype(float) / 2
     if margin.notna().any():
         axes.vlines(margin, rows - 0.5, rows + 0.5, color=ORANGE, label="significant from")
-    axes.set_xlabel(_size_label(effects))
+    axes.set_xlabel(_size_label(effects, unit))
     figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
     return figure
 

@@ -46,10 +46,10 @@ def _mark(axes: Axes, fit: Fit, name: str, *, vertical: bool = False) -> None:
             axes.locator_params("y" if vertical else "x", nbins=3)
 
 
-def _factor_panels(fit: Fit, count: int) -> tuple[Figure, list[Axes]]:
+def _factor_panels(fit: Fit, count: int, unit: str) -> tuple[Figure, list[Axes]]:
     height = 3.2 if count == 1 else 2.6 if count < 10 else 2.0
     figure, grid = panels(count, columns=3 if count < 10 else 4, height=height, sharey=True)
-    figure.supylabel(label(fit.response, width=40 if count <= 3 else 80), fontsize=10)
+    figure.supylabel(label(fit.response, unit, width=40 if count <= 3 else 80), fontsize=10)
     return figure, grid
 
 
@@ -69,10 +69,10 @@ def _grid(values: Mapping[str, NDArray]) -> pd.DataFrame:
     return pd.MultiIndex.from_product(list(values.values()), names=list(values)).to_frame(index=False)
 
 
-def main_effects(fit: Fit) -> Figure:
+def main_effects(fit: Fit, *, unit: str = "") -> Figure:
     """Show the response along each factor, averaged over the others. Dots are the means of the runs at each level."""
     check_fit(fit)
-    figure, grid = _factor_panels(fit, len(fit.factors))
+    figure, grid = _factor_panels(fit, len(fit.factors), unit)
     table = fit._data.table
     for axes, (name, factor) in zip(grid, fit.factors.items(), strict=True):
         values = sweep(fit, name, 25)
@@ -119,7 +119,7 @@ def _interaction_size(fit: Fit, pair: tuple[str, str]) -> float:
     return float(np.std(cells - cells.mean(axis=0) - cells.mean(axis=1, keepdims=True)))
 
 
-def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most: int = 6) -> Figure:
+def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most: int = 6, unit: str = "") -> Figure:
     """Show the response along one factor at levels of another. Lines that are not parallel show an interaction.
 
     By default the `most` strongest pairs are shown. Marks are the means of the runs, where the design has such cells.
@@ -130,7 +130,7 @@ def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most
         pairs = sorted(combinations(strong, 2), key=lambda pair: -_interaction_size(fit, pair))
         pairs = pairs[: doe.whole_number("most", most, least=1)]
     chosen, table = _pairs(fit, pairs), fit._data.table
-    figure, grid = _factor_panels(fit, len(chosen))
+    figure, grid = _factor_panels(fit, len(chosen), unit)
     figure.set_figheight(figure.get_figheight() * 1.2)
     for axes, (across, split) in zip(grid, chosen, strict=True):
         factor, other, values = fit.factors[across], fit.factors[split], sweep(fit, across, 15)
@@ -154,10 +154,10 @@ def interactions(fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, most
     return figure
 
 
-def profiles(fit: Fit, *, at: Mapping[str, Any] | None = None, level: float = 0.95) -> Figure:
+def profiles(fit: Fit, *, at: Mapping[str, Any] | None = None, level: float = 0.95, unit: str = "") -> Figure:
     """Show the prediction and its confidence band along each factor, with the others held at the setting `at`."""
     table, setting = sensitivity.profiles(fit, at=at, level=level), reference_setting(fit, at)
-    figure, grid = _factor_panels(fit, len(fit.factors))
+    figure, grid = _factor_panels(fit, len(fit.factors), unit)
     for axes, (name, factor) in zip(grid, fit.factors.items(), strict=True):
         rows = table[table["factor"] == name]
         places = _places(factor, rows["value"])
@@ -176,7 +176,12 @@ def profiles(fit: Fit, *, at: Mapping[str, Any] | None = None, level: float = 0.
 
 
 def contours(
-    fit: Fit, *, pairs: Sequence[Sequence[str]] | None = None, at: Mapping[str, Any] | None = None, most: int = 3
+    fit: Fit,
+    *,
+    pairs: Sequence[Sequence[str]] | None = None,
+    at: Mapping[str, Any] | None = None,
+    most: int = 3,
+    unit: str = "",
 ) -> Figure:
     """Map the prediction over pairs of factors, with the runs as dots and the setting `at` as a star.
 
@@ -209,7 +214,7 @@ def contours(
             axes.scatter(across, up, s=170, marker="*", color=ORANGE, **marks)
         _mark(axes, fit, pair[0])
         _mark(axes, fit, pair[1], vertical=True)
-    figure.colorbar(filled, ax=grid, label=label(fit.response))
+    figure.colorbar(filled, ax=grid, label=label(fit.response, unit))
     if len(setting) > 2:
         held = doe.format_setting(setting) if len(setting) <= 8 else "the given setting" if at else "their middles"
         figure.suptitle(label(f"Other factors held at {held}", width=90 if len(chosen) == 1 else 130), fontsize=8)

@@ -81,6 +81,15 @@ def test_effects_are_ranked_and_their_aliases_flagged():
     assert [text.get_text() for text in drawn(plots.pareto(effects, most=2))[0].get_yticklabels()] == ["A:B †", "A †"]
 
 
+def test_every_plot_of_the_response_shows_its_unit(fit, table):
+    effects = metamodel.effects(table, RESPONSE, FACTORS)
+    given = {"half_normal": effects, "pareto": effects, "predicted": metamodel.cross_validate(fit)}
+    for name in set(plots.__all__) - {"sobol"}:
+        figure = getattr(plots, name)(given.get(name, fit), unit="min")
+        labels = [text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel())]
+        assert any("(min)" in text for text in [figure.get_supylabel(), *labels]), name
+
+
 @pytest.mark.parametrize("plot", [plots.pareto, plots.sobol, plots.contours, plots.predicted, plots.main_effects])
 def test_a_wrong_argument_is_named(plot):
     with pytest.raises(ValueError, match="not a str"):
