@@ -6,6 +6,7 @@ time between two values, turns the horizontal axis from a count into time.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ from sim._output.batches import batch_edges, condense
 from sim._output.named.ensemble import welch_curve
 from sim._output.named.tools import at_least, autocorrelations, between, first
 from sim._output.series import flows, numbers, read, warn
-from sim._output.steady_state import STATIONARY, SteadyState, analyse
+from sim._output.steady_state import NOT_STATIONARY, STATIONARY, SteadyState, analyse
 from sim._running.results import Results
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
 ]
 
 _POINTS = 500
+_LEGEND: dict[str, Any] = {"loc": "outside lower center", "fontsize": 8, "frameon": False}
 
 
 def distribution_image(x: ArrayLike, *, name: str = "value", unit: str = "", interval: float | None = None) -> Figure:
@@ -171,19 +173,21 @@ def samples(
 
 
 def warmup(results: Results, *, most: int = 3) -> Figure:
-    """Show each series over time at the point with the longest warm-up, and shade what was deleted."""
+    """Show up to `most` series over time, each at a point where it drifts, or else where its warm-up is longest."""
     if results.warmups.empty:
         raise ValueError("The model returned no series, so there is no warm-up to plot.")
-    longest = results.warmups.sort_values("warmup", ascending=False, kind="stable").drop_duplicates("response")
-    figure, grid = panels(min(len(longest), most))
-    for axes, row in zip(grid, longest.itertuples(), strict=False):
+    found = results.warmups.assign(drifts=results.warmups["verdict"] == NOT_STATIONARY)
+    worst = found.sort_values(["drifts", "warmup"], ascending=False).drop_duplicates("response")
+    figure, grid = panels(min(len(worst), doe.whole_number("most", most, least=1)))
+    for axes, row in zip(grid, worst.itertuples(), strict=False):
         start = row.warmup if row.verdict == "fixed" else 0
         place = start + (np.arange(len(row.curve)) + 0.5) * (row.length - start) / len(row.curve)
-        axes.plot(place, row.curve, color=BLUE, linewidth=1.2, label="mean of the replications")
-        axes.axvspan(0, row.warmup, color=ORANGE, alpha=0.2, label=f"deleted: {row.warmup} of {row.length}")
+        (curve,) = axes.plot(place, row.curve, color=BLUE, linewidth=1.2)
+        deleted = axes.axvspan(0, row.warmup, color=ORANGE, alpha=0.2, linewidth=0)
         axes.set(xlabel="observation", ylabel=label(row.response), xlim=(0, row.length))
-        axes.set_title(f"point {row.point}: {row.verdict}", fontsize=10, color=GREY)
-        axes.legend(fontsize=8, loc="lower right")
+        outcome = "no mean" if row.drifts else f"{row.warmup:,} of {row.length:,} values deleted"
+        axes.set_title(f"point {row.point}: {row.verdict}\n{outcome}", fontsize=9)
+    figure.legend([curve, deleted], ["mean of the replications", "warm-up"], **_LEGEND, ncols=2)
     return figure
 
 
@@ -201,7 +205,7 @@ def _time_axis(axes: Axes, length: int, interval: float | None) -> float:
 
 
 def _with_legend(figure: Figure, *, columns: int = 3) -> Figure:
-    figure.legend(loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
+    figure.legend(**_LEGEND, ncols=columns)
     return figure
 
 

@@ -61,13 +61,8 @@ class Comparison:
         from scipy import stats
 
         error = (self.high - self.mean) / t_quantile(self.level, self.df)
-        rows = {
-            "paired t" if self.paired else "Welch t": (
-                self.mean / error if error else math.nan,
-                self.p,
-                "Do the means differ?",
-            )
-        }
+        name, t = "paired t" if self.paired else "Welch t", self.mean / error if error else math.nan
+        rows: dict[str, tuple[Any, ...]] = {name: (t, self.p, "Do the means differ?")}
         if self.paired:
             # Rounding errors of the subtraction would break ties, and hide zeros.
             scale = max(np.abs(self.a).max(), np.abs(self.b).max()) or 1
@@ -96,7 +91,7 @@ class Comparison:
         return (
             f"{text} "
             + {
-                True: f"The means agree within ±{self.tolerance:g}.",
+                True: f"{'Even so, the' if self.different else 'The'} means agree within ±{self.tolerance:g}.",
                 False: f"They differ by more than the tolerance of {self.tolerance:g}.",
                 None: f"It takes more data to tell whether the means agree within ±{self.tolerance:g}.",
             }[self.equivalent]

@@ -19,7 +19,7 @@ _LARGEST = 1e150
 def numbers(name: str, values: Any) -> NDArray:
     """Return `values` as finite floats of the same shape, or say which one is wrong."""
     try:
-        array = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
         if values is None or array.dtype.kind in "cmM":
             raise TypeError
         array = array.astype(float, copy=False)

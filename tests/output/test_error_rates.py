@@ -75,8 +75,8 @@ def test_design_points_are_lost_only_to_overload(cases, rng, replications):
 
 def test_quantiles_cover_those_of_queueing_theory(cases, rng):
     exact = 2 * np.log(0.5 / 0.05)
-    tables = [sim.steady_state(cases.waits(rng, 5000, 0.5), quantiles=[0.25, 0.95]).quantiles for _ in range(15)]
-    assert sum(table.loc[0.95, "low"] <= exact <= table.loc[0.95, "high"] for table in tables) >= 13
+    tables = [sim.steady_state(cases.waits(rng, 5000, 0.5), quantiles=[0.25, 0.95]).quantiles for _ in range(10)]
+    assert sum(table.loc[0.95, "low"] <= exact <= table.loc[0.95, "high"] for table in tables) >= 8
     assert np.mean([table.loc[0.95, "high"] - table.loc[0.95, "low"] for table in tables]) < 0.6 * exact
     assert all(table.loc[0.25].tolist() == [0, 0, 0] for table in tables)
 

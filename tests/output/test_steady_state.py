@@ -120,6 +120,10 @@ def test_replications_at_different_levels_widen_the_interval(rng):
     assert sim.steady_state(rng.normal(size=(3, 500)) + np.array([[0], [1], [2]])).half_width > 2
 
 
+def test_antithetic_pairs_are_not_taken_for_a_drift(rng):
+    assert {sim.steady_state([5 + x, 5 - x]).verdict for x in rng.normal(size=(40, 400))} == {"stationary"}
+
+
 def test_a_tail_without_a_mean_is_flagged(rng):
     with pytest.warns(doe.StudyWarning, match="may not exist"):
         result = sim.steady_state(rng.standard_cauchy(5000), quantiles=0.75)

@@ -51,7 +51,9 @@ def has_trend(values: NDArray) -> bool:
     others = waves(residual)[0, 1:7].mean()
     if slopes.mean() ** 2 <= 9 * others:
         return False
-    return min(_p_of_zero_mean(slopes), memory(residual, detrended=True).p(slopes.mean())) < _TREND_ALARM
+    # A few slopes may agree only because their replications are antithetic.
+    agree = len(slopes) >= 5 and _p_of_zero_mean(slopes) < _TREND_ALARM
+    return agree or memory(residual, detrended=True).p(slopes.mean()) < _TREND_ALARM
 
 
 def late_jump(curve: NDArray) -> float | None:
