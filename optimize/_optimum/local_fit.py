@@ -13,6 +13,8 @@ from optimize._surfaces.polynomial import Polynomial, Terms, terms_for
 _SCEPTICISM = 0.3
 # The log odds that a run at the optimum works.
 _LOG_ODDS = 3
+# A small region loses sight of a ridge's slope, so there the misfit that the higher terms capture counts for less.
+_RIDGE_DISCOUNT = 0.25
 
 
 class LocalFit:
@@ -91,10 +93,18 @@ class LocalFit:
             sizes = np.array([fit.size(terms) for terms in involved])
             # What even the higher terms miss goes to the factors that bend most.
             shares = sizes**2 / max((sizes**2).max(), 1e-300) if sizes.any() else 1
+            if column in objective.aims and self._is_flat(fit):
+                sizes *= _RIDGE_DISCOUNT
             misfits.append(
                 np.sqrt((sizes**2 + unexplained * shares) / max(fit.noise**2 - unexplained, fit.noise**2 / 10))
             )
         return np.max(misfits, axis=0)
+
+    @staticmethod
+    def _is_flat(fit: Polynomial) -> bool:
+        """Whether the noise hides the curvature in some direction, as it does along a ridge."""
+        matrix, error = fit.curvature()
+        return bool(np.abs(np.linalg.eigvalsh(matrix)).min() < 3 * error)
 
     def _unexplained(self, column: int) -> float:
         """The residual variance beyond what the pure error of repeated runs allows."""
