@@ -217,7 +217,7 @@ def _estimates(
     if (edge := identified & (np.abs(best.point) >= 1)).any():
         found.append(f"The best fit has {listing(names[edge].tolist())} at a limit. Widen it, or check the model.")
     if not best.settled:
-        found.append("The fit was still improving when the budget ran out, so the intervals may be off. Raise it.")
+        found.append("The search had not come to rest when the budget ran out, so the intervals may be off. Raise it.")
     rows: list[tuple[Any, ...]] = []
     for (name, factor), centre, reach, sure in zip(known.items(), best.point, half, identified, strict=True):
         if not sure:

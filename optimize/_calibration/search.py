@@ -161,7 +161,7 @@ class Search:
         batch = terms + 3
         while size >= _SMALLEST_RADIUS and centre in self._errors:
             radius = np.where(free, np.maximum(size, self._steps), 0)
-            spare, exact = self._left - keep - _CENTRE_RUNS, self._sampler.deterministic
+            spare, exact = self._left - keep - _CENTRE_RUNS - 2, self._sampler.deterministic
             missing = terms + 3 - len(self._near(centre, radius))
             if spare < max(missing, 1):
                 return Found(np.array(centre), free, surface, settled)
@@ -207,9 +207,11 @@ class Search:
         doubt = surface.scatter.sum() / len(near)
         travelling = surface.loss(close) - surface.loss(wide) > 0.1 * gain + doubt
         target = here.copy()
-        target[free] = wide if travelling or surface.loss(close) - surface.loss(wide) > doubt else close
+        resting = surface.loss(close) - surface.loss(wide) <= doubt
+        target[free] = close if resting else wide
         trial = self._snap(target)
-        self._evaluate(self._once_more([trial], _CENTRE_RUNS))
+        # The centre runs again too, or one lucky result there would make every trial look worse.
+        self._evaluate(self._once_more([centre], 2) | self._once_more([trial], _CENTRE_RUNS))
         if trial not in self._errors or centre not in self._errors:
             return (
                 centre if centre in self._errors or not self._errors else min(self._errors, key=self._loss),
@@ -235,7 +237,9 @@ class Search:
         carriers = min(noise.sum() ** 2 / max((noise**2).sum(), 1e-300), len(self._situations))
         limit = fdtri(max(carriers * surface.freedom, 1), max(carriers * freedom, 1), 0.99)
         if surface.scatter.sum() > max(limit, 1.3) * noise.sum():
-            return trial, 0.3 if surface.scatter.sum() > 30 * noise.sum() else 0.6, True
+            # A surface that misses the runs by far cannot say that the search has arrived.
+            close_fit = surface.scatter.sum() < 4 * noise.sum()
+            return trial, 0.3 if surface.scatter.sum() > 30 * noise.sum() else 0.6, resting and close_fit
         weakest = (np.linalg.norm(surface.jacobian(target[free]), axis=0) * radius[free]).min()
         drowned = weakest**2 < 4 * noise.sum() and surface.scatter.sum() < 1.1 * noise.sum()
-        return trial, 1.3 if drowned else 1.0, True
+        return trial, 1.3 if drowned else 1.0, resting
