@@ -97,10 +97,8 @@ def report(scale):
     print(f"{runs} runs of a 50 ms model: {one:.1f} s with one worker")
     print(f"  two workers: {one / cold:.2f} × as fast with their start, {one / warm:.2f} × once started (target: 1.7)")
     for workers in (1, 2):
-        batch, runner = apart(small_batches, workers)
-        print(
-            f"Four stored runs, workers={workers}: {1e3 * batch:.1f} ms as a batch, {1e3 * runner:.1f} ms in a new runner"
-        )
+        batch, runner = (1e3 * seconds for seconds in apart(small_batches, workers))
+        print(f"Four stored runs, workers={workers}: {batch:.1f} ms as a batch, {runner:.1f} ms in a new runner")
 
 
 if __name__ == "__main__":
