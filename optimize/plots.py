@@ -1,5 +1,6 @@
 """Plots of an optimiser's path and progress, of a Pareto front and of a calibration."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -63,8 +64,11 @@ def path(optimum: Optimum, *, most: int = 6) -> Figure:
     return figure
 
 
-def progress(optimum: Optimum) -> Figure:
-    """Show the runs and each step's estimate against the calls made, and the confirmed result with its interval."""
+def progress(optimum: Optimum, *, units: Mapping[str, str] | None = None) -> Figure:
+    """Show the runs and each step's estimate against the calls made, and the confirmed result with its interval.
+
+    `units` maps responses to their units.
+    """
     steps, table = _steps(optimum), optimum.table
     steps = steps[steps["estimate"].notna() & (steps["action"] != "confirmation")]
     figure, (axes,) = panels(1, height=3.8)
@@ -82,12 +86,16 @@ def progress(optimum: Optimum) -> Figure:
         axes.errorbar(
             [len(table)], [optimum.mean], yerr=reach, fmt="D", color=ORANGE, markersize=5, capsize=4, label=text
         )
-    axes.set(xlabel="Model calls", ylabel=label(optimum.response), xlim=(0, 1.03 * len(table)))
+    axes.set(
+        xlabel="Model calls",
+        ylabel=label(optimum.response, (units or {}).get(optimum.response, "")),
+        xlim=(0, 1.03 * len(table)),
+    )
     _legend(figure, axes)
     return figure
 
 
-def front(result: Front, *, most: int = 6) -> Figure:
+def front(result: Front, *, most: int = 6, units: Mapping[str, str] | None = None) -> Figure:
     """Show the front with its intervals, for up to `most` pairs of responses. Numbers are the rows of its table."""
     if not result.feasible:
         raise ValueError(f"There is no front to draw. {result.explanation}")
@@ -109,7 +117,8 @@ def front(result: Front, *, most: int = 6) -> Figure:
             axes.scatter(result.runs[pair[0]], result.runs[pair[1]], zorder=0, **_RUNS)
             axes.set(**view)
         for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
-            axis.set_label_text(label(name, wishes.get(str(aims[name]), f"target {aims[name]}")))
+            wish = wishes.get(str(aims[name]), f"target {aims[name]}")
+            axis.set_label_text(f"{label(name, (units or {}).get(name, ''))}\n{wish}")
     _legend(figure, grid[0])
     return figure
 

@@ -149,9 +149,14 @@ def test_an_infeasible_front_is_empty():
 
 
 def test_plots_show_the_answer(climb, hollow_front):
-    figures = optimize.plots.path(climb), optimize.plots.progress(climb), optimize.plots.front(hollow_front)
+    figures = (
+        optimize.plots.path(climb),
+        optimize.plots.progress(climb, units={"y": "h"}),
+        optimize.plots.front(hollow_front),
+    )
     for figure in figures:
         figure.savefig(io.BytesIO(), dpi=30)
     assert figures[0].axes[0].lines[-1].get_xydata().tolist() == [list(climb.x.values())]
     assert figures[1].axes[0].containers[0].lines[0].get_ydata() == [climb.mean]
+    assert figures[1].axes[0].get_ylabel() == "y (h)"
     assert figures[2].axes[0].lines[0].get_xdata().tolist() == hollow_front.table["cost $ per $"].tolist()
