@@ -13,7 +13,7 @@ TIME = np.arange(3000.0)
 
 
 def test_many_replications_get_the_t_interval(rng):
-    half = rng.normal(size=(10, 400))
+    half = rng.normal(size=(10, 400)) + rng.normal(size=(10, 1))
     x = 5 + np.vstack([half, -half])  # Without skewness.
     result = sim.steady_state(x, warmup=100, level=0.9)
     assert (result.low, result.high) == pytest.approx(

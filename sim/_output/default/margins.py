@@ -60,9 +60,10 @@ def _error_between(centred: NDArray, level: float) -> tuple[float, float]:
     """The t interval on the replications' means, widened by any movement that they share, such as a daily cycle."""
     replications, count = centred.shape
     curve = centred.mean(axis=0, keepdims=True)
-    error, multiple = centred.mean(axis=1).std(ddof=1) / math.sqrt(replications), t_quantile(level, replications - 1)
-    shared, own = waves(curve)[0, :16].mean(), waves(centred[:256] - curve)[:, :16].mean() / (replications - 1)
-    if shared > 2.5 * own:
-        reach = math.hypot(error * multiple, t_quantile(level, 16) * math.sqrt((shared - own) / count))
-        return reach / multiple, multiple
-    return float(error), multiple
+    variance, multiple = centred.mean(axis=1).var(ddof=1) / replications, t_quantile(level, replications - 1)
+    shared, own = waves(curve)[0, :16].mean(), waves(centred[:256] - curve)[:, :16].mean(axis=0) / (replications - 1)
+    # Each series' slowest waves measure the same variance, and show when the means lie close together by luck.
+    variance = max(variance, (variance + own[:4].mean() / count) / 2)
+    if shared > 2.5 * own.mean():
+        variance += (t_quantile(level, 16) / multiple) ** 2 * (shared - own.mean()) / count
+    return math.sqrt(variance), multiple
