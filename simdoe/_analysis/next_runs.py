@@ -1,6 +1,7 @@
 """The next step of the response-surface method, for experiments that are made by hand."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Advice:
     runs: doe.Design | None = None
     in_order: bool = False
     best: optimize.Optimum | None = None
+    idle: tuple[str, ...] = ()
 
 
 def advise(fit: Any, design: doe.Design, goal: str | float | None, *, level: float, inside: bool) -> Advice:
@@ -44,12 +46,31 @@ def advise(fit: Any, design: doe.Design, goal: str | float | None, *, level: flo
         return Advice(
             "choose goal", "For the next settings, give --goal min, --goal max or a target such as --goal 12."
         )
+    idle = _idle_factors(fit, level) if is_polynomial else {}
     with collected_warnings():
+        if idle:
+            fit = _with_terms(fit, lambda term: not any(name in idle for name, _ in term.powers))
         best = optimize.on_metamodel(fit, goal=goal, level=level)
+    best = replace(best, x=best.x | idle)
     on_edge = [name for name in _at_limits(best.x, fit.factors) if not isinstance(fit.factors[name], doe.Categorical)]
     if is_polynomial and on_edge and isinstance(goal, str):
-        return _follow_path(fit, best, goal, curved=curved, inside=inside)
-    return _confirm(fit, best, goal, "")
+        advice = _follow_path(fit, best, goal, curved=curved, inside=inside)
+    else:
+        advice = _confirm(fit, best, goal, "")
+    return replace(advice, idle=tuple(idle))
+
+
+def _idle_factors(fit: metamodel.PolynomialFit, level: float) -> dict[str, Any]:
+    """Return the middle of each factor that is in no significant term, since noise alone would set it otherwise."""
+    left = list(fit.reduce(alpha=1 - level).terms)
+    active = {name for term in doe.model_terms(fit.factors, left) for name, _ in term.powers} if left else fit.factors
+    return {name: factor.decode([0.0]).tolist()[0] for name, factor in fit.factors.items() if name not in active}
+
+
+def _with_terms(fit: metamodel.PolynomialFit, wanted: Callable[[doe.Term], bool]) -> metamodel.PolynomialFit:
+    factors = fit.factors
+    terms = [term.label(list(factors)) for term in doe.model_terms(factors, list(fit.terms)) if wanted(term)]
+    return metamodel.fit(fit.runs, fit.response, factors, terms or "linear", fit.block, transform=fit.transform)
 
 
 def _stationary(fit: metamodel.PolynomialFit) -> metamodel.Canonical | None:
@@ -95,7 +116,8 @@ def _follow_path(
         reach = np.linalg.norm(doe.Design.from_table(fit.runs, factors).coded.drop(columns=list(levels)), axis=1).max()
         steps = _RIDGE_STEPS * min(reach, 1.5) if curved else _PATH_STEPS
         with collected_warnings():
-            line = fit if curved else _plane(fit)
+            # Interactions mean little far outside the runs.
+            line = fit if curved else _with_terms(fit, lambda term: term.degree == 1)
             path = line.ascent(goal, distances=steps, at=levels)[list(factors)]
         path = pd.DataFrame({name: _rounded(factor, path[name]) for name, factor in factors.items()})
         ending = "They go beyond the runs so far, so check that each is safe and possible."
@@ -106,13 +128,6 @@ def _follow_path(
         f"order, until it stops improving, then plan a new design around the best one. {ending}"
     )
     return Advice("follow path", reason, runs, in_order=True, best=best)
-
-
-def _plane(fit: metamodel.PolynomialFit) -> metamodel.PolynomialFit:
-    """Return the fit without its interactions, which mean little far outside the runs."""
-    factors = fit.factors
-    mains = [t.label(list(factors)) for t in doe.model_terms(factors, list(fit.terms)) if t.degree == 1]
-    return metamodel.fit(fit.runs, fit.response, factors, mains or "linear", fit.block, transform=fit.transform)
 
 
 def _towards(factor: doe.Factor, end: pd.Series, shares: np.ndarray) -> Any:

@@ -21,7 +21,10 @@ def analysis_page(found: Analysis, paths: Sequence[str]) -> Page:
     if stationary is not None:
         answer.append(stationary.explanation)
     if advice.best is not None and advice.best.feasible:
-        answer += optima.answer_blocks(advice.best, {})
+        remarks = (
+            {"remark": ["no clear effect" * (name in advice.idle) for name in advice.best.x]} if advice.idle else {}
+        )
+        answer += optima.answer_blocks(advice.best, {}, cells.setting_table(advice.best.x, fit.factors, **remarks))
     answer.append(f"Next step: {advice.reason}")
 
     trust = [f"{check.method} {check.explanation}" if check else f"The metamodel is not validated. {found.unchecked}"]

@@ -94,7 +94,12 @@ def design_page(design: doe.Design, check: doe.DesignCheck | None = None, model:
         *([Section("Confounding", maps)] if maps else []),
         Section("Precision", evidence),
     ]
-    answer = [describe_design(design), "\n".join(design.confounding)]
+    # The reason for a fraction ends with the words that open its confounding.
+    meaning = "".join(design.confounding[:1]).partition(": ")[2]
+    answer = [
+        describe_design(design).replace(f": {meaning}", ".") if meaning else describe_design(design),
+        "\n".join(design.confounding),
+    ]
     return Page("Design", answer, check.explanation, [*design.warnings, *check.warnings], sections)
 
 

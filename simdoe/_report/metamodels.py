@@ -1,7 +1,8 @@
 """The parts of a page on effects, metamodels and their validation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
 # Beyond this, a panel for every factor says less than the ranking of effects.
 _MOST_PANELS = 12
 _MOST_OPEN_ROWS = 35
+_ALIAS_WIDTH = 48
 
 
 def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bool = False) -> list[Block]:
@@ -20,7 +22,7 @@ def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bo
     table = effects.table.sort_values("effect", key=abs, ascending=False)
     more = {"active": [cells.number(term in effects.active) for term in table.index]}
     if any(effects.aliases.values()):
-        more["aliased_with"] = [cells.listing(effects.aliases.get(term) or [""], 4) for term in table.index]
+        more["aliased_with"] = [_first_aliases(effects.aliases.get(term, [])) for term in table.index]
     shown = cells.estimates(table, "effect", "term", effects.level, **more)
     caption = f"Effects on {effects.response}: its change from a term's low to its high level"
     return [
@@ -29,6 +31,11 @@ def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bo
         Plot("Effects that are only noise lie on the line.", drawn("metamodel", "half_normal", effects)),
         Table(caption, shown, brief=brief, folded=folded or len(shown) > _MOST_OPEN_ROWS),
     ]
+
+
+def _first_aliases(chain: Sequence[str]) -> str:
+    fitting = sum(length <= _ALIAS_WIDTH for length in accumulate(len(name) + 2 for name in chain))
+    return cells.listing(chain, max(fitting, 1)) if chain else ""
 
 
 def describe_effects(effects: metamodel.Effects) -> str:
@@ -42,7 +49,7 @@ def describe_effects(effects: metamodel.Effects) -> str:
 def describe_fit(fit: metamodel.Fit) -> str:
     """Say in a sentence what the metamodel is, and how closely it follows its own runs."""
     r2 = "" if math.isnan(fit.r2) else f", with R² {_share(fit.r2)}"
-    return f"A {fit.model} metamodel of {fit.response} was fitted to {cells.counted(len(fit.runs), 'run')}{r2}."
+    return f"The {fit.model} metamodel of {fit.response} was fitted to {cells.counted(len(fit.runs), 'run')}{r2}."
 
 
 def _share(value: float) -> str:

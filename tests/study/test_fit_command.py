@@ -35,6 +35,8 @@ def test_chemical_reaction_as_in_r(command, reference):
 def test_unreplicated_factorial(command, reference):
     found = command("fit", reference / "filtration.csv", "--response", "y", "--json").json
     assert set(found["effects"]["active"]) == {"A", "C", "D", "A:C", "A:D"}
+    best = command("fit", reference / "filtration.csv", "--response", "y", "--goal", "max", "--json").json
+    assert best["predicted_optimum"]["x"] == pytest.approx({"A": 1, "B": 0, "C": -1, "D": 1})
 
 
 def test_other_responses_are_not_taken_for_factors(command, reference):
