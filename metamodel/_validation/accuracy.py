@@ -15,6 +15,7 @@ from metamodel._validation.evidence import Evidence
 MEASURES = ("max_error", "rmse", "r2")
 # With no accuracy given: the share of the response's standard deviation that the model error may reach (R² of 0.98).
 DEFAULT_SHARE = 0.15
+_POINTS_FOR_SPREAD = 5
 
 
 def read_accuracy(accuracy: Any) -> dict[str, float]:
@@ -44,6 +45,7 @@ class Sizes:
     proven_error: float  # the largest error that remains when each is given the benefit of the noise
     signal: float  # the standard deviation of the checked means, less their noise
     spread: float  # the standard deviation of all means, the fit's own too
+    default_limit: float  # the model error that will do when no accuracy is given
 
     def root_mean_limit(self, measure: str, limit: float) -> float:
         """Return the model error that a limit allows."""
@@ -73,6 +75,9 @@ def measure(evidence: Evidence, level: float) -> Sizes:
     margin = t_quantile(1 - (1 - level) / len(tested), df) * np.sqrt(variance)
     largest = float(np.abs(errors[known]).max())
     varies = math.sqrt(variation) > 1e-13 * np.abs(simulated).max()
+    spread = float(scale.back(evidence.noise.mean).std())
+    # The corners of a classical design overstate how much the response varies over the region.
+    typical = math.sqrt(variation) if varies and known.sum() >= _POINTS_FOR_SPREAD else spread
     return Sizes(
         r2=1 - square / variation if varies else math.nan,
         rmse=math.sqrt(square),
@@ -81,5 +86,6 @@ def measure(evidence: Evidence, level: float) -> Sizes:
         model_error=math.sqrt(max(square - noise, 0)),
         proven_error=float(np.max(np.abs(errors[tested]) - margin)) if noise else largest,
         signal=math.sqrt(max(variation - noise, 0)),
-        spread=float(scale.back(evidence.noise.mean).std()),
+        spread=spread,
+        default_limit=DEFAULT_SHARE * typical,
     )

@@ -52,7 +52,7 @@ def judge(
     if action == "none" and not limits and sizes.noise > sizes.signal:
         sentences.append("The check is weak, though: the noise is larger than the differences between the points.")
         step = "Add replications before relying on the metamodel, or state the accuracy that you need."
-    elif action == "none" and not limits and not evidence.noise.measured and sizes.rmse > DEFAULT_SHARE * sizes.spread:
+    elif action == "none" and not limits and not evidence.noise.measured and sizes.rmse > sizes.default_limit:
         step = "Replicate a few points to confirm that the errors are noise. If the model has none, add points instead."
     return Verdict(action, " ".join([opening, *sentences]), step)
 
@@ -76,7 +76,7 @@ def _by_accuracy(evidence: Evidence, sizes: Sizes, failed: list[str], limits: di
 
 
 def _by_default(evidence: Evidence, sizes: Sizes, failed: list[str]) -> tuple[str, str]:
-    limit = DEFAULT_SHARE * sizes.spread
+    limit = sizes.default_limit
     default = f"the default accuracy, an RMSE of {limit:.3g} ({DEFAULT_SHARE:.0%} of the response's standard deviation)"
     small = sizes.model_error <= limit or abs(evidence.errors).max() <= evidence.noise.rounding
     if not evidence.noisy:

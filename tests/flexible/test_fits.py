@@ -131,6 +131,15 @@ def test_spline_terms_are_found_and_tested(simulate):
     assert fit.anova["edf"]["A"] > 4 > fit.anova["edf"]["C"]
 
 
+def test_a_spline_follows_a_steep_end_without_wiggling_elsewhere(simulate):
+    def queues(x):
+        return 1 / (x[:, 0] + 1.15) + 1 / (1.5 - x[:, 1])
+
+    fits = [metamodel.fit(simulate(queues, 30, seed, sd=0.05, replications=5), "y", 2, "spline") for seed in range(8)]
+    # About the noise of one point's mean, 0.022.
+    assert np.mean([rmse(fit, queues) for fit in fits]) < 0.025
+
+
 def test_a_spline_finds_its_one_interaction_among_many(simulate):
     table = simulate(lambda x: x[:, 0] + x[:, 4] ** 2 * x[:, 9], 120, 1, factors=12, sd=0.05)
     assert list(metamodel.fit(table, "y", 12, "spline").anova.index[12:]) == ["E:K"]

@@ -82,6 +82,15 @@ def test_a_model_without_noise_gets_a_default_accuracy(replications, judged):
     assert judged(plane, noise=noise).valid
 
 
+def test_the_corners_of_a_design_do_not_loosen_the_default_accuracy(simulate):
+    def surface(x):
+        return 10 * x[:, 0] + 0.5 * np.sin(20 * x[:, 1])
+
+    fit = metamodel.fit(simulate(surface, CORNERS, 1, replications=2), "y", 2)
+    inner = np.random.default_rng(1).uniform(-0.15, 0.15, (12, 2))
+    assert not metamodel.validate(fit, simulate(surface, inner, 2, replications=2)).valid
+
+
 def test_noise_that_is_only_inferred_does_not_excuse_a_missed_accuracy(judged):
     found = judged(plane, noise={"sd": 3}, points=40)
     assert found.valid and "Replicate a few points" in found.next_step

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from metamodel._flexible.smoother import Sample
 
+_POLE = 0.3
+
 
 @cache
 def _bends(segments: int) -> tuple[Any, NDArray]:
@@ -20,10 +22,26 @@ def _bends(segments: int) -> tuple[Any, NDArray]:
     return BSpline(knots, vectors[:, 2:] * np.sqrt(segments + 3), 3), values[2:] / values[2]
 
 
-class SplineBasis:
-    """The columns of each term: of one factor, or the tensor product of several."""
+def _stretched(x: NDArray, end: int) -> NDArray:
+    """Map −1 to 1 onto itself by the logarithm of the distance from a pole just beyond one end.
 
-    def __init__(self, sample: Sample, segments: int) -> None:
+    A queue's response is steep near saturation and flat elsewhere, which one smoothness cannot suit on an even axis.
+    """
+    if not end:
+        return x
+    inside, span = np.clip(x, -1, 1), np.log1p(2 / _POLE)
+    distance = 1 + _POLE - end * inside
+    return end * (1 - 2 * np.log(distance / _POLE) / span) + (x - inside) * 2 / (span * distance)
+
+
+class SplineBasis:
+    """The columns of each term: of one factor, or the tensor product of several.
+
+    `steep` names for each factor the end, −1 or +1, towards which its axis is stretched, or is 0 for none.
+    """
+
+    def __init__(self, sample: Sample, segments: int, steep: list[int]) -> None:
+        self.steep = steep
         self._owner, self._numeric, self._segments = sample.owner, sample.numeric, segments
         self.factors = int(sample.owner.max()) + 1
         self.distinct = [len(np.unique(sample.x[:, self._owner == place], axis=0)) for place in range(self.factors)]
@@ -39,6 +57,7 @@ class SplineBasis:
             elif distinct < 3:
                 margins.append((own[:, : distinct - 1], np.zeros(distinct - 1)))
             else:
+                own = _stretched(own, self.steep[place])
                 # Beyond the runs a spline goes on in a straight line.
                 inside = np.clip(own[:, 0], -1, 1)
                 bends = spline(inside) + spline(inside, 1) * (own - inside[:, None])
