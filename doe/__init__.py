@@ -1,5 +1,8 @@
 """Factors, designs and their confounding."""
 
+import importlib as _importlib
+import typing as _typing
+
 from doe._classical.screening import definitive_screening, plackett_burman
 from doe._classical.surfaces import box_behnken, central_composite
 from doe._constraints import Constraint
@@ -50,3 +53,12 @@ __all__ = [
     "supersaturated",
     "whole_number",
 ]
+
+if _typing.TYPE_CHECKING:
+    from doe import plots as plots
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "plots":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _importlib.import_module("doe.plots")

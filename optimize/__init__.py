@@ -1,6 +1,49 @@
 """Loops that pick their next runs from results."""
 
-from optimize._calibration import *  # noqa: F403
-from optimize._optimum import *  # noqa: F403
-from optimize._refinement import *  # noqa: F403
-from optimize._screening import *  # noqa: F403
+import importlib as _importlib
+import typing as _typing
+
+from optimize._calibration import Calibration, calibrate
+from optimize._optimum import Front, Goal, Optimum, confirm, on_metamodel, pareto, pareto_on_metamodel, rsm, search
+from optimize._refinement import Refinement, refine_metamodel
+from optimize._screening import (
+    FactorialScreening,
+    Screening,
+    Selection,
+    factorial_screening,
+    group_screening,
+    select_best,
+    sequential_bifurcation,
+)
+
+__all__ = [
+    "Calibration",
+    "FactorialScreening",
+    "Front",
+    "Goal",
+    "Optimum",
+    "Refinement",
+    "Screening",
+    "Selection",
+    "calibrate",
+    "confirm",
+    "factorial_screening",
+    "group_screening",
+    "on_metamodel",
+    "pareto",
+    "pareto_on_metamodel",
+    "refine_metamodel",
+    "rsm",
+    "search",
+    "select_best",
+    "sequential_bifurcation",
+]
+
+if _typing.TYPE_CHECKING:
+    from optimize import plots as plots
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "plots":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _importlib.import_module("optimize.plots")

@@ -1,10 +1,62 @@
 """Simulate queueing networks, replicate any model over a design, and analyse its output."""
 
-from sim import intervals as intervals
-from sim import models as models
-from sim import warmup as warmup
-from sim._input import *  # noqa: F403
-from sim._monitors import *  # noqa: F403
-from sim._network import *  # noqa: F403
-from sim._output import *  # noqa: F403
-from sim._running import *  # noqa: F403
+import importlib as _importlib
+import typing as _typing
+
+from sim import intervals, models, warmup
+from sim._input import Distribution, DistributionFits, Schedule, fit_distributions
+from sim._monitors import Monitor
+from sim._network import CustomerClass, Simulation, Station, Step, network
+from sim._output import (
+    Comparison,
+    Comparisons,
+    SequentialRun,
+    SteadyState,
+    compare,
+    compare_responses,
+    run_until,
+    steady_state,
+    trace_series,
+)
+from sim._running import Command, Model, ModelError, Results, Runner, Streams, run
+
+__all__ = [
+    "Command",
+    "Comparison",
+    "Comparisons",
+    "CustomerClass",
+    "Distribution",
+    "DistributionFits",
+    "Model",
+    "ModelError",
+    "Monitor",
+    "Results",
+    "Runner",
+    "Schedule",
+    "SequentialRun",
+    "Simulation",
+    "Station",
+    "SteadyState",
+    "Step",
+    "Streams",
+    "compare",
+    "compare_responses",
+    "fit_distributions",
+    "intervals",
+    "models",
+    "network",
+    "run",
+    "run_until",
+    "steady_state",
+    "trace_series",
+    "warmup",
+]
+
+if _typing.TYPE_CHECKING:
+    from sim import plots as plots
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "plots":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _importlib.import_module("sim.plots")

@@ -24,4 +24,5 @@ def test_packages_use_only_each_others_public_names(package):
     uses = {use for path in (ROOT / package).rglob("*.py") for use in foreign_uses(path, package)}
     assert bool(uses) == (package != "doe")
     assert not [(module, name) for module, name in uses if "._" in module or name not in import_module(module).__all__]
+    assert package == "simdoe" or import_module(package).plots.__all__
     assert (ROOT / package / "py.typed").is_file()

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 import doe
 from metamodel._core.base import Fit
 from metamodel._core.runs import Runs
-from metamodel._flexible import kernels, options, splines
-from metamodel._flexible.kriging import TUNING_POINTS, tune_kriging
+from metamodel._flexible import options, splines
+from metamodel._flexible.kernels import prediction
+from metamodel._flexible.kernels.kriging import TUNING_POINTS, tune_kriging
+from metamodel._flexible.kernels.radial import tune_radial
 from metamodel._flexible.points import Points
-from metamodel._flexible.radial import tune_radial
 from metamodel._flexible.smoother import Sample, Settings, Smoother, TooFewPointsError, error_weights
 
 _CHUNK_CELLS = 2_000_000
@@ -70,7 +71,7 @@ class SmoothFit(Fit):
 
     @staticmethod
     def _smooth(sample: Sample, settings: Settings) -> Smoother:
-        return kernels.KernelSmoother(sample, settings)
+        return prediction.KernelSmoother(sample, settings)
 
     @staticmethod
     def _describe(settings: Settings, points: int) -> str:
@@ -88,7 +89,7 @@ class SmoothFit(Fit):
             yield self._points.inputs(coded[rows]), self._points.block_columns(blocks[rows])
 
     def _predict(self, coded: NDArray, blocks: NDArray) -> NDArray:
-        chunks = self._chunks(coded, blocks, min(len(self._points), kernels.MOST_POINTS))
+        chunks = self._chunks(coded, blocks, min(len(self._points), prediction.MOST_POINTS))
         return np.concatenate([self._smoother.predict(*chunk) for chunk in chunks])
 
     def _weights(self, coded: NDArray, blocks: NDArray) -> NDArray:
@@ -195,11 +196,11 @@ def _on_part(points: int) -> str:
 class KrigingFit(SmoothFit):
     """A Gaussian process with a constant trend and a correlation length for each factor."""
 
-    _KIND, _MOST_POINTS, _OPTIONS = "kriging", kernels.MOST_POINTS, ("kernel", "noise")
+    _KIND, _MOST_POINTS, _OPTIONS = "kriging", prediction.MOST_POINTS, ("kernel", "noise")
 
     @staticmethod
     def _tune(sample: Sample, runs: Runs, given: dict[str, Any]) -> Settings:
-        return tune_kriging(sample, kernel=options.choice("kernel", given.get("kernel"), kernels.CORRELATIONS))
+        return tune_kriging(sample, kernel=options.choice("kernel", given.get("kernel"), prediction.CORRELATIONS))
 
     @staticmethod
     def _describe(settings: Settings, points: int) -> str:
@@ -217,11 +218,11 @@ class KrigingFit(SmoothFit):
 class RadialFit(SmoothFit):
     """A radial basis function at each point, plus a plane."""
 
-    _KIND, _MOST_POINTS, _OPTIONS = "rbf", kernels.MOST_POINTS, ("kernel", "noise")
+    _KIND, _MOST_POINTS, _OPTIONS = "rbf", prediction.MOST_POINTS, ("kernel", "noise")
 
     @staticmethod
     def _tune(sample: Sample, runs: Runs, given: dict[str, Any]) -> Settings:
-        return tune_radial(sample, kernel=options.choice("kernel", given.get("kernel"), kernels.RADIAL))
+        return tune_radial(sample, kernel=options.choice("kernel", given.get("kernel"), prediction.RADIAL))
 
     @staticmethod
     def _describe(settings: Settings, points: int) -> str:

@@ -17,7 +17,9 @@ _MOST_OPEN_ROWS = 35
 _ALIAS_WIDTH = 48
 
 
-def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bool = False) -> list[Block]:
+def effect_blocks(
+    effects: metamodel.Effects, *, brief: bool = False, unit: str = "", folded: bool = False
+) -> list[Block]:
     """Show the effects, largest first."""
     table = effects.table.sort_values("effect", key=abs, ascending=False)
     more = {"active": [cells.number(term in effects.active) for term in table.index]}
@@ -27,8 +29,8 @@ def effect_blocks(effects: metamodel.Effects, *, brief: bool = False, folded: bo
     caption = f"Effects on {effects.response}: its change from a term's low to its high level"
     return [
         effects.method,
-        Plot(f"The largest effects on {effects.response}.", drawn("metamodel", "pareto", effects)),
-        Plot("Effects that are only noise lie on the line.", drawn("metamodel", "half_normal", effects)),
+        Plot(f"The largest effects on {effects.response}.", drawn("metamodel", "pareto", effects, unit=unit)),
+        Plot("Effects that are only noise lie on the line.", drawn("metamodel", "half_normal", effects, unit=unit)),
         Table(caption, shown, brief=brief, folded=folded or len(shown) > _MOST_OPEN_ROWS),
     ]
 
@@ -56,19 +58,23 @@ def _share(value: float) -> str:
     return "above 0.9999" if value > 0.9999 else f"= {value:.4f}" if value > 0.99 else f"= {value:.3f}"
 
 
-def fit_blocks(fit: metamodel.Fit, *, at: Mapping[str, Any] | None = None, brief: bool = False) -> list[Block]:
+def fit_blocks(
+    fit: metamodel.Fit, *, at: Mapping[str, Any] | None = None, brief: bool = False, unit: str = ""
+) -> list[Block]:
     """Show a metamodel's shape and its tests. The pictures pass through the setting `at`."""
     at = {name: cells.as_shown(x, fit.factors[name]) for name, x in (at or {}).items() if name in fit.factors} or None
     where = "the best setting" if at else "their middle"
     blocks: list[Block] = [f"{describe_fit(fit)} {fit.method}"]
     if len(fit.factors) <= _MOST_PANELS:
         caption = f"Predicted {fit.response} along each factor with its 95 % band, the others at {where}."
-        blocks.append(Plot(caption, drawn("metamodel", "profiles", fit, at=at)))
+        blocks.append(Plot(caption, drawn("metamodel", "profiles", fit, at=at, unit=unit)))
     if len(fit.factors) > 1 and _is_curved(fit):
         caption = f"Predicted {fit.response} over pairs of factors, the others at {where}. Dots are runs."
-        blocks.append(Plot(caption, drawn("metamodel", "contours", fit, at=at)))
+        blocks.append(Plot(caption, drawn("metamodel", "contours", fit, at=at, unit=unit)))
     elif isinstance(fit, metamodel.PolynomialFit) and any(term not in fit.factors for term in fit.terms):
-        blocks.append(Plot("Lines that are not parallel show an interaction.", drawn("metamodel", "interactions", fit)))
+        blocks.append(
+            Plot("Lines that are not parallel show an interaction.", drawn("metamodel", "interactions", fit, unit=unit))
+        )
     if (comparison := getattr(fit, "comparison", None)) is not None:
         blocks.append(Table("Candidates by cross-validation", cells.plain(comparison, "model", 3), brief=brief))
     if isinstance(fit, metamodel.PolynomialFit):
@@ -77,8 +83,11 @@ def fit_blocks(fit: metamodel.Fit, *, at: Mapping[str, Any] | None = None, brief
         blocks.append(Table("F tests of the spline's terms", cells.plain(fit.anova, "term", 3), brief=brief))
     return [
         *blocks,
-        Plot("Residuals. A pattern is something that the metamodel misses.", drawn("metamodel", "residuals", fit)),
-        Plot("Residuals against normal quantiles.", drawn("metamodel", "qq", fit)),
+        Plot(
+            "Residuals. A pattern is something that the metamodel misses.",
+            drawn("metamodel", "residuals", fit, unit=unit),
+        ),
+        Plot("Residuals against normal quantiles.", drawn("metamodel", "qq", fit, unit=unit)),
     ]
 
 
@@ -129,11 +138,14 @@ def canonical_tables(found: metamodel.Canonical, *, brief: bool = False) -> list
     return [Table(f"Stationary point, a {found.kind}", point, brief=brief), bends]
 
 
-def validation_blocks(check: metamodel.Validation) -> list[Block]:
+def validation_blocks(check: metamodel.Validation, *, unit: str = "") -> list[Block]:
     """Show the verdict on a metamodel with its evidence."""
     blocks: list[Block] = [
         f"{check.method} {check.explanation} Next step: {check.next_step}",
-        Plot(f"Predicted against simulated {check.response}, and the errors.", drawn("metamodel", "predicted", check)),
+        Plot(
+            f"Predicted against simulated {check.response}, and the errors.",
+            drawn("metamodel", "predicted", check, unit=unit),
+        ),
     ]
     if len(check.tests):
         blocks.append(Table("Tests of the errors against noise", cells.plain(check.tests, "test", 3)))

@@ -65,7 +65,7 @@ def trust_lines(best: optimize.Optimum) -> list[str]:
     ]
 
 
-def search_blocks(best: optimize.Optimum) -> list[Block]:
+def search_blocks(best: optimize.Optimum, units: Mapping[str, str]) -> list[Block]:
     """Show how the optimum was found."""
     history = best.history
     if best.method not in _METHODS or history.empty:
@@ -77,22 +77,24 @@ def search_blocks(best: optimize.Optimum) -> list[Block]:
     return [
         f"{made}, of which {best.confirmations} confirm the answer." if best.feasible else f"{made}.",
         Plot("The runs, and the way that the search took.", drawn("optimize", "path", best)),
-        Plot("The response as the search went on.", drawn("optimize", "progress", best)),
+        Plot("The response as the search went on.", drawn("optimize", "progress", best, units=units)),
         Table("The steps", steps, folded=len(steps) > 25),
     ]
 
 
-def optimum_page(best: optimize.Optimum) -> Page:
+def optimum_page(best: optimize.Optimum, units: Mapping[str, str] | None = None) -> Page:
     """Report on an optimum alone."""
-    sections = [Section("Optimisation", search_blocks(best))]
-    return Page("Optimum", answer_blocks(best, {}), trust_lines(best), best.warnings, sections)
+    sections = [Section("Optimisation", search_blocks(best, units or {}))]
+    return Page("Optimum", answer_blocks(best, units or {}), trust_lines(best), best.warnings, sections)
 
 
-def front_page(front: optimize.Front) -> Page:
+def front_page(front: optimize.Front, units: Mapping[str, str] | None = None) -> Page:
     """Report on the settings that no other beats in every aim."""
     if front.table.empty:
         return Page("Trade-off", [front.explanation], warnings=front.warnings)
-    picture = Plot("Along the front, one aim improves only at the cost of another.", drawn("optimize", "front", front))
+    picture = Plot(
+        "Along the front, one aim improves only at the cost of another.", drawn("optimize", "front", front, units=units)
+    )
     table = front.table
     shown = {
         name: [cells.factor_value(x, factor) for x in table[name].tolist()] for name, factor in front.factors.items()

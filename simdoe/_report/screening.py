@@ -1,5 +1,7 @@
 """The parts of a page on screening, on the selection of a system, and on calibration."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 import doe
@@ -24,11 +26,11 @@ def screening_table(found: Screening, *, brief: bool = False) -> Table:
     return Table(f"Change in {found.response} from a factor's low to its high limit", shown, brief=brief)
 
 
-def screening_blocks(found: Screening, *, brief: bool = False) -> list[Block]:
+def screening_blocks(found: Screening, units: Mapping[str, str], *, brief: bool = False) -> list[Block]:
     """Show the verdicts, and the effects behind them."""
     blocks: list[Block] = [found.explanation, screening_table(found, brief=brief)]
     for effects in getattr(found, "effects", {}).values():
-        blocks += effect_blocks(effects, folded=True)
+        blocks += effect_blocks(effects, folded=True, unit=units.get(effects.response, ""))
     return blocks
 
 
@@ -49,7 +51,7 @@ def screening_page(found: Screening) -> Page:
     """Report on a screening alone."""
     answer = [f"Of {cells.counted(len(found.table), 'factor')}, these matter: {cells.listing(found.important, 30)}."]
     sections = [Section("Design and confounding", screening_design_blocks(found))]
-    sections.append(Section("Effects", screening_blocks(found, brief=True)[1:]))
+    sections.append(Section("Effects", screening_blocks(found, {}, brief=True)[1:]))
     return Page("Screening", answer, [found.explanation], found.warnings, [s for s in sections if s.blocks])
 
 

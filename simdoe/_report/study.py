@@ -48,13 +48,13 @@ def _decision_page(result: StudyResult) -> Page:
     if result.calibration is not None:
         return screening.calibration_page(result.calibration)
     if result.front is not None:
-        return optima.front_page(result.front)
+        return optima.front_page(result.front, result._study.units)
     if result.optimum is None:
         return Page("", [])
     best, study = result.optimum, result._study
     remarks = [_remark(result, name) for name in best.x]
     setting = cells.setting_table(best.x, study.factors, **({"remark": remarks} if any(remarks) else {}))
-    return replace(optima.optimum_page(best), answer=optima.answer_blocks(best, study.units, setting))
+    return replace(optima.optimum_page(best, study.units), answer=optima.answer_blocks(best, study.units, setting))
 
 
 def _remark(result: StudyResult, name: str) -> str:
@@ -142,17 +142,20 @@ def _warmup_blocks(result: StudyResult) -> list[Block]:
 
 
 def _effect_blocks(result: StudyResult) -> list[Block]:
-    blocks = [block for found in result.screenings for block in screening.screening_blocks(found)]
+    blocks = [block for found in result.screenings for block in screening.screening_blocks(found, result._study.units)]
     return blocks + [metamodels.sensitivity_plot(fit) for fit in result.fits.values() if len(fit.factors) > 1]
 
 
 def _metamodel_blocks(result: StudyResult) -> list[Block]:
     at = result.optimum.x if result.optimum else None
-    return [block for fit in result.fits.values() for block in metamodels.fit_blocks(fit, at=at)]
+    units = result._study.units
+    return [block for name, fit in result.fits.items() for block in metamodels.fit_blocks(fit, at=at, unit=units[name])]
 
 
 def _validation_blocks(result: StudyResult) -> list[Block]:
-    blocks = [block for check in result.validations.values() for block in metamodels.validation_blocks(check)]
+    blocks: list[Block] = []
+    for name, check in result.validations.items():
+        blocks += metamodels.validation_blocks(check, unit=result._study.units[name])
     if result.steps is not None and len(result.steps) > len(result.fits):
         blocks.append(Table("Steps to these metamodels", cells.plain(result.steps, digits=2)))
     return blocks

@@ -80,7 +80,7 @@ def test_links_lead_somewhere(page):
 
 def missing_from(page, names):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return [name for name in names if not re.search(rf"[`.\[ ]{re.escape(name)}\b", text)]
+    return [name for name in names if not re.search(rf"[`.\[ \n]{re.escape(name)}\b", text)]
 
 
 def test_every_key_option_and_name_is_documented():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from metamodel._flexible.kernels import (
+from metamodel._flexible.kernels.prediction import (
     CORRELATIONS,
     KernelSmoother,
     jitter,

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from metamodel._flexible.kernels import RADIAL, jitter, noise_shape, squared_distances, trend_columns
-from metamodel._flexible.kriging import TUNING_POINTS
+from metamodel._flexible.kernels.kriging import TUNING_POINTS
+from metamodel._flexible.kernels.prediction import RADIAL, jitter, noise_shape, squared_distances, trend_columns
 from metamodel._flexible.smoother import Sample, Settings, independent_columns
 
 _RATIOS = np.r_[0, np.logspace(-6, 4, 41)]
