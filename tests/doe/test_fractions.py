@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyDOE3
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -179,3 +180,8 @@ def test_an_impossible_fraction_names_the_nearest(factors, options, message):
 def test_a_huge_factorial_is_refused():
     with pytest.raises(ValueError, match="1,099,511,627,776 runs; the limit"):
         doe.full_factorial(40)
+
+
+def test_generators_may_be_written_as_for_pydoe():
+    ours = doe.fractional_factorial(5, generators="a b c -ab ac").coded.to_numpy()
+    assert sorted(map(tuple, ours)) == sorted(map(tuple, pyDOE3.fracfact("a b c -ab ac")))
