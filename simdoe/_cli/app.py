@@ -49,7 +49,14 @@ def _hand_over(command: str, options: dict[str, Any]) -> None:
     from types import SimpleNamespace
 
     with exit_statuses():
-        getattr(import_module(f"simdoe._cli.{command}"), command)(SimpleNamespace(**options))
+        try:
+            getattr(import_module(f"simdoe._cli.{command}"), command)(SimpleNamespace(**options))
+        except ValueError as error:
+            if command in ("init", "run"):
+                raise
+            from simdoe._cli.wording import for_command_line
+
+            raise ValueError(for_command_line(str(error))) from error
 
 
 def _show_version(asked: bool) -> None:

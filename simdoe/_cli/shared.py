@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any, TextIO
 
 from simdoe._analysis.runs import warn
+from simdoe._cli.wording import reworded
 from simdoe._files import Table, protect_run_sheet, read_table, write_atomically
 from simdoe._report.data import as_json
 from simdoe._report.page import Page, as_html
@@ -65,7 +66,7 @@ def show(
     page: Page, data: dict[str, Any], warnings: list[str], options: Options, *, file: TextIO | None = None
 ) -> None:
     """Write the report if one is wanted, then print the results and the warnings."""
-    page = replace(page, warnings=list(dict.fromkeys([*warnings, *page.warnings])))
+    page = reworded(replace(page, warnings=list(dict.fromkeys([*warnings, *page.warnings]))))
     if options.report:
         write_atomically(options.report, as_html(page))
     text = as_json(data | {"warnings": page.warnings}) if options.json else as_text(page) + "\n"

@@ -70,6 +70,12 @@ def test_foreign_matrix_in_natural_units_and_any_order(command):
         ("--factor x=1,5:3", "decimal points"),
         ("--factor run=1:2", "own column"),
         ("", "--factor"),
+        ("--factors 7 --runs 5 --model quadratic", "The nearest is --runs 36"),
+        ("--factors 7 --kind fraction", "Give --runs, --resolution or --clear, or else --generator without"),
+        ("--factors 5 --kind supersaturated --runs 12", "Use --kind auto --runs 12."),
+        ("--factors 3 --kind lhs", "needs --runs"),
+        ("--factors 3 --fold A", "--fold does not go"),
+        ("--factor runs=3:1", "'runs=3:1'"),
     ],
 )
 def test_impossible_requests(command, arguments, part):
