@@ -18,6 +18,11 @@ def read_samples(first: Table, second: Table, columns: Sequence[str], *, paired:
             f"--paired matches the rows in order, but {first.path} has {len(first.frame)} and {second.path} has "
             f"{len(second.frame)}. Make them equal, or leave the option out."
         )
+    if paired:
+        _check_order(first, second, [left for left, _ in names.values()])
+    for table in (first, second):
+        if varied := [name for name in _inputs(table) if table.frame[name].nunique() > 1]:
+            warn(f"{table.path}: The runs differ in {', '.join(map(repr, varied))}, but are taken as one sample.")
     ours: Samples = {}
     theirs: Samples = {}
     for response, (left, right) in names.items():
@@ -28,11 +33,25 @@ def read_samples(first: Table, second: Table, columns: Sequence[str], *, paired:
                 warn(f"{table.path}: {empty} of {len(values)} cells in {name!r} are empty, so {left_out} are left out.")
         both = a.notna() & b.notna()
         ours[response], theirs[response] = (a[both], b[both]) if paired else (a.dropna(), b.dropna())
+        for table, name, values in ((first, left, ours[response]), (second, right, theirs[response])):
+            if len(values) < 2:
+                raise ValueError(f"{table.path}: Column {name!r} needs at least two values to compare. Add runs.")
     return ours, theirs
+
+
+def _check_order(first: Table, second: Table, compared: list[str]) -> None:
+    for name in (name for name in first.frame if name in second.frame and name not in compared):
+        a, b = first.frame[name].tolist(), second.frame[name].tolist()
+        if a != b and len(set(a)) == len(a) and set(a) == set(b):
+            warn(f"--paired matches the rows in order, but the files list {name!r} in different orders. Sort by it.")
 
 
 def _shared(first: Table, second: Table) -> dict[str, tuple[str, str]]:
     ours, theirs = _responses(first), _responses(second)
+    counting = dict.fromkeys(name for table in (first, second) for name in _responses(table) if _counts(table, name))
+    if counting and set(ours) - set(counting) and set(theirs) - set(counting):
+        warn(f"{', '.join(map(repr, counting))} seems to number the rows, and is compared only with --column.")
+        ours, theirs = ([name for name in side if name not in counting] for side in (ours, theirs))
     if len(ours) == len(theirs) == 1:
         return {ours[0] if first.has_header else theirs[0] if second.has_header else "value": (ours[0], theirs[0])}
     known = {name.casefold(): name for name in theirs}
@@ -47,8 +66,14 @@ def _shared(first: Table, second: Table) -> dict[str, tuple[str, str]]:
     return shared
 
 
-def _responses(table: Table) -> list[str]:
+def _counts(table: Table, name: str) -> bool:
+    return len(table.frame) > 3 and table.frame[name].dtype.kind == "i" and set(table.frame[name].diff()[1:]) == {1}
+
+
+def _inputs(table: Table) -> list[str]:
     columns = list(table.frame)
-    inputs = columns[: columns.index("point")] if is_results(table) else table.factors or ()
-    names = [name for name in table.candidates if name not in inputs]
-    return [name for name in names if pd.to_numeric(table.frame[name], errors="coerce").notna().any()]
+    return columns[: columns.index("point")] if is_results(table) else list(table.factors or ())
+
+
+def _responses(table: Table) -> list[str]:
+    return [name for name in table.candidates if name not in _inputs(table) and table.holds_numbers(name)]

@@ -30,6 +30,9 @@ def _tolerances(texts: list[str], responses: Collection[str]) -> dict[str, float
         name, _, size = text.rpartition("=")
         if not isinstance(value := number_or_word(size), float):
             raise ValueError(f"--tolerance needs a number, as in 0.5 or wait=0.5, not {text!r}.")
+        name = (
+            name if name in responses else {known.casefold(): known for known in responses}.get(name.casefold(), name)
+        )
         if name and name not in responses:
             raise ValueError(f"--tolerance names {name!r}, which is not compared. {doe.did_you_mean(name, responses)}")
         found = found | {name: value} if name else dict.fromkeys(responses, value) | found

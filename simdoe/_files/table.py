@@ -53,6 +53,10 @@ class Table:
             hint = "" if self.has_header else " No header was found, so the columns are numbered; see --header-row."
             raise ValueError(f"{self.path}: {error}{hint}") from None
 
+    def holds_numbers(self, name: str) -> bool:
+        """Say whether any cell of a column is a number."""
+        return bool(pd.notna(self._parsed.get(name, self.frame[name])).any())
+
     def numbers(self, name: str) -> pd.Series:
         """Return a column as floats, with NaN for empty cells. Text and infinite values are errors."""
         name = self.column(name)

@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+import pandas as pd
+
+import doe
 import sim
 from simdoe._report import cells
 from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
@@ -26,10 +30,22 @@ def comparisons_page(found: Mapping[str, sim.Comparison], labels: Sequence[str] 
 
 def _blocks(name: str, one: sim.Comparison, labels: Sequence[str], *, brief: bool) -> list[Block]:
     named = [letter if letter == label else f"{letter}: {label}" for letter, label in zip("ab", labels, strict=True)]
+    rows = [_summary(label, values) for label, values in zip(named, (one.a, one.b), strict=True)]
     return [
+        Table(
+            f"The samples of {name}",
+            pd.DataFrame(rows, columns=["sample", "values", "mean", "standard deviation"]),
+            brief,
+        ),
         Plot("The two samples.", drawn("sim", "samples", one.a, one.b, labels=named, name=name)),
-        Table(f"Tests on {one.sizes[0]:,} and {one.sizes[1]:,} values", cells.plain(one.tests, "test", 3), brief=brief),
+        Table("Tests", cells.plain(one.tests, "test", 3), brief=brief),
     ]
+
+
+def _summary(label: str, values: np.ndarray) -> list[str]:
+    deviation = float(values.std(ddof=1))
+    mean = doe.format_estimate(values.mean(), 2 * deviation / len(values) ** 0.5)
+    return [label, f"{len(values):,}", mean, cells.number(deviation, 2)]
 
 
 def comparison_page(one: sim.Comparison) -> Page:

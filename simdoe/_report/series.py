@@ -106,8 +106,8 @@ def series_page(path: str, series: Sequence[Series], results: Sequence[sim.Stead
         answer += [f"{one.name}: {result.explanation}" if len(pairs) > 1 else result.explanation]
         answer += _quantile_tables(one.name, result)
     trust = [understood]
-    if len({one.step for one in series}) == 1 and series[0].step not in (None, 1):
-        trust.append(f"One value covers {series[0].step:.6g} time units.")
+    if len({one.step for one in series}) == 1 and series[0].step is not None:
+        trust.append(f"One value covers {series[0].step:.6g} time unit{'s' * (series[0].step != 1)}.")
     if any(result.verdict == "not stationary" for result in results):
         trust.append(_WITHIN_HORIZON)
     sections = [Section(one.name, _series_blocks(one, result)) for one, result in pairs[:_MOST_PLOTTED]]

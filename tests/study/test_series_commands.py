@@ -87,3 +87,47 @@ def test_compare_several_responses_with_gaps(command, write):
     found = outcome.json["responses"]
     assert found["cost"]["mean"] == pytest.approx(-10.5) and found["wait"]["level"] == pytest.approx(0.975)
     assert "1 of 4 cells in 'cost'" in outcome.err
+
+
+@pytest.mark.parametrize(("run", "clock"), [("Rep #", "day"), ("Run No.", "sim_time")])
+def test_long_table_with_everyday_names(command, runs, run, clock):
+    long = {run: np.repeat(range(4), 600), clock: np.tile(range(600), 4), "wip": runs.ravel()}
+    pd.DataFrame(long).to_csv("s.csv", index=False)
+    assert command("steady", "s.csv", "--json").json["mean"] == pytest.approx(sim.steady_state(runs).mean)
+
+
+def test_replications_under_another_name_are_not_joined(command, runs):
+    pd.DataFrame({"case": np.repeat(range(4), 600), "wip": runs.ravel()}).to_csv("s.csv", index=False)
+    outcome = command("steady", "s.csv")
+    assert outcome.status == 2 and "'case'" in outcome.err and "--replication" in outcome.err
+
+
+def test_numbered_stations_are_not_pooled(command, runs):
+    pd.DataFrame({"Station 1": runs[0], "Station 2": runs[1] + 4}).to_csv("s.csv", index=False)
+    assert command("steady", "s.csv", "--json").json["series"]["Station 2"]["mean"] == pytest.approx(9, abs=0.3)
+
+
+def test_components_listed_at_each_time(command, write, runs):
+    write(
+        "s.txt",
+        "\n\n".join(f"{5 * t} cpu GET {a} {b}\n{5 * t} disk GET {a + 4} {b}" for t, (a, b) in enumerate(runs[:2].T)),
+    )
+    found = command("steady", "s.txt", "--json").json
+    assert found["series"]["disk.column 4"]["mean"] == pytest.approx(9, abs=0.3)
+    assert len(found["series"]) == 4 and not found["warnings"]
+
+
+def test_log_with_job_numbers_and_dates(command):
+    entries = np.cumsum(np.random.default_rng(2).integers(1, 20, 500))
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.r_[entries, entries + 30], unit="s")
+    log = {"job": np.tile(range(500), 2), "what": np.repeat(["in", "out"], 500), "when": dates}
+    pd.DataFrame(log).to_csv("t.csv", index=False)
+    found = command("steady", "t.csv", "--json").json["series"]
+    assert found["system.sojourn_time"]["mean"] == pytest.approx(30, rel=0.05)
+
+
+def test_compare_passes_over_a_counter_and_doubts_the_pairing(command, write):
+    write("a.csv", "day,wait\n1,4.1\n2,3.8\n3,4.6\n4,4.4\n")
+    write("b.csv", "day,wait\n4,4.3\n3,4.0\n2,4.4\n1,4.9\n")
+    outcome = command("compare", "a.csv", "b.csv", "--paired", "--json")
+    assert list(outcome.json["responses"]) == ["wait"] and "different orders" in outcome.err
