@@ -85,7 +85,8 @@ def _regular(design: "Design", structure: TwoLevel) -> list[str]:
     if count <= 3:
         lines.append(f"Defining relation: I = {' = '.join(design.defining_relation() or [])}")
     else:
-        lines.append(f"Generators: {listing(design.generators or [], most=12)}")
+        words = design.generators or []
+        lines.append(f"Generators: {listing(words, most=12 if max(map(len, words), default=0) < 60 else 2)}")
     lengths = list(structure.word_lengths.items())
     shown = ", ".join(f"{words:,} of length {length}" for length, words in lengths[:3])
     return [*lines, f"Words: {shown}{', …' if len(lengths) > 3 else '.'}"]

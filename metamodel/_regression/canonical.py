@@ -27,8 +27,8 @@ class Canonical:
     Attributes
     ----------
     kind
-        ``"saddle"`` if the surface clearly bends both ways; else ``"ridge"`` if along some axis it does not clearly
-        bend; else ``"maximum"`` or ``"minimum"``.
+        ``"saddle"`` if the surface has a stationary point and clearly bends both ways; else ``"ridge"`` if along some
+        axis it does not clearly bend; else ``"maximum"`` or ``"minimum"``.
     point, coded
         The stationary point by factor, in natural and in coded units. On a ridge the data hardly fix it, and it is NaN
         where none exists.
@@ -103,7 +103,8 @@ def canonical(surface: Surface, level: float) -> Canonical:
 
     along = -slopes / (2 * np.where(zero, np.inf, values))
     coded = vectors @ along * (np.nan if (np.abs(slopes[zero]) > tiny).any() else 1)
-    near = vectors @ np.where(flat, 0, along) if kind == "ridge" or np.isnan(coded).any() else coded
+    kind = "ridge" if np.isnan(coded).any() else kind
+    near = vectors @ np.where(flat, 0, along) if kind == "ridge" else coded
     point, nearest = surface.settings(np.array([coded, near])).to_dict("records")
     seen = data.coded[:, surface.free]
     inside = bool(((coded >= seen.min(axis=0) - 1e-9) & (coded <= seen.max(axis=0) + 1e-9)).all())
@@ -143,7 +144,8 @@ def _explain(kind: str, table: pd.DataFrame, nearest: dict[str, Any], inside: bo
             "single stationary point. Follow the ridge analysis to better settings."
         )
     shown = {name: doe.format_estimate(row.estimate, (row.high - row.low) / 2) for name, row in table.iterrows()}
-    where = f"{_ADVICE[kind]} at {doe.format_setting(nearest | shown)}."
+    held = {name: value for name, value in nearest.items() if name not in shown}
+    where = f"{_ADVICE[kind]} at {doe.format_setting(shown)}{f', given {doe.format_setting(held)}' * bool(held)}."
     if kind == "saddle":
         return f"{where} Follow the ridge analysis to better settings."
     if inside:

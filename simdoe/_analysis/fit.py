@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import pandas as pd
 
 import doe
 import metamodel
-from simdoe._analysis.next_runs import Advice, advise
+from simdoe._analysis.next_runs import Advice, advise, confirmed
 from simdoe._analysis.runs import Sheet, warn
 
 # Effects compare levels, so they suit planned designs, and not points that are scattered over the region.
@@ -42,6 +43,8 @@ def analyse(
 ) -> Analysis:
     """Fit the runs, and validate on `fresh` ones if there are any, else by leaving out points."""
     frame, factors, block = sheet.frame, sheet.factors, sheet.block
+    if frame[response].nunique() < 2:
+        raise ValueError(f"{response!r} has the same value in every run, so there is nothing to fit. Check --response.")
     is_polynomial = not isinstance(model, str) or model not in ("spline", "rbf", "kriging", "auto")
     options = {"level": level} if is_polynomial else {}
     fit = metamodel.fit(frame, response, factors, model, block, transform=transform, **options)
@@ -70,5 +73,24 @@ def analyse(
                 raise
             unchecked = str(error)
     design = doe.Design.from_table(fit.runs, factors, block=block)
-    advice = advise(fit, design, goal, level=level, inside=inside and sheet.declared)
+    screened = effects if design.resolution is not None else None
+    advice = advise(fit, design, screened, goal, level=level, inside=inside and sheet.declared)
+    if screened is not None:
+        _doubt_main_effects(screened)
+    if fresh is not None:
+        advice = confirmed(advice, fresh, response, level)
     return Analysis(design, effects, fit, validation, unchecked, advice)
+
+
+def _doubt_main_effects(effects: metamodel.Effects) -> None:
+    """In a fraction of resolution III, two active factors can make a third look active."""
+    names = effects.active_factors
+    pairs = {":".join(pair) for pair in permutations(names, 2)}
+    doubts = [
+        f"{name} = {alias}" for name in names for alias in effects.aliases.get(name, ()) if alias.lstrip("-") in pairs
+    ]
+    if doubts:
+        warn(
+            f"An active factor may only stand for the interaction of two others: {doubts[-1]}. simdoe design --kind "
+            "fold-over --augment FILE plans the runs that tell."
+        )

@@ -10,6 +10,7 @@ import pandas as pd
 import doe
 import metamodel
 import optimize
+from simdoe._analysis.runs import widened
 from simdoe._messages import collected_warnings
 
 _CONFIRMATIONS = 4
@@ -30,23 +31,33 @@ class Advice:
     idle: tuple[str, ...] = ()
 
 
-def advise(fit: Any, design: doe.Design, goal: str | float | None, *, level: float, inside: bool) -> Advice:
-    """Choose the next runs. With `inside` they keep the factors' limits."""
+def advise(
+    fit: Any,
+    design: doe.Design,
+    effects: metamodel.Effects | None,
+    goal: str | float | None,
+    *,
+    level: float,
+    inside: bool,
+) -> Advice:
+    """Choose the next runs. `effects` are those of a two-level design. With `inside` the runs keep the limits."""
+    if _is_path(design):
+        return _leave_path(fit, goal)
     is_polynomial = isinstance(fit, metamodel.PolynomialFit)
     curved = not is_polynomial or any("^" in term for term in fit.terms)
     if is_polynomial and not curved and fit.curvature.p < 1 - level:
         return _add_axial_points(fit, design, inside)
-    if is_polynomial and not fit.f.p <= 1 - level:
-        reason = "The runs do not show that any factor matters. Repeat them, or plan a design with wider ranges."
-        return Advice("replicate", reason, design)
+    active = effects.active if effects else []
+    if is_polynomial and not fit.f.p <= 1 - level and not set(active) & set(fit.terms):
+        return _without_effects(fit, design, level)
     stationary = _stationary(fit) if is_polynomial and curved else None
-    if goal is None and stationary is not None and stationary.kind in ("minimum", "maximum"):
+    if goal is None and stationary is not None and stationary.inside and stationary.kind in ("minimum", "maximum"):
         goal = stationary.kind[:3]
     if goal is None:
         return Advice(
             "choose goal", "For the next settings, give --goal min, --goal max or a target such as --goal 12."
         )
-    idle = _idle_factors(fit, level) if is_polynomial else {}
+    idle = _idle_factors(fit, active, level) if is_polynomial else {}
     with collected_warnings():
         if idle:
             fit = _with_terms(fit, lambda term: not any(name in idle for name, _ in term.powers))
@@ -55,14 +66,67 @@ def advise(fit: Any, design: doe.Design, goal: str | float | None, *, level: flo
     on_edge = [name for name in _at_limits(best.x, fit.factors) if not isinstance(fit.factors[name], doe.Categorical)]
     if is_polynomial and on_edge and isinstance(goal, str):
         advice = _follow_path(fit, best, goal, curved=curved, inside=inside)
+    elif not isinstance(goal, str) and abs(best.mean - goal) > max(best.high - best.low, 2e-6 * abs(goal)) / 2:
+        reason = f"No setting within the limits is predicted to reach {goal:g}. Plan a design with wider ranges."
+        advice = Advice("widen", reason, best=best)
     else:
         advice = _confirm(fit, best, goal, "")
     return replace(advice, idle=tuple(idle))
 
 
-def _idle_factors(fit: metamodel.PolynomialFit, level: float) -> dict[str, Any]:
+def confirmed(advice: Advice, fresh: pd.DataFrame, response: str, level: float) -> Advice:
+    """Give the result of the confirming runs, if `fresh` holds them."""
+    from scipy import stats
+
+    if advice.action != "confirm" or advice.runs is None:
+        return advice
+    there = fresh[fresh["status"] == "ok"] if "status" in fresh else fresh
+    for name, value in advice.runs.table.iloc[:1].to_dict("records")[0].items():
+        there = there[there[name] == value]
+    values = there[response].dropna()
+    if len(values) < 2:
+        return advice
+    mean, half = values.mean(), stats.t.ppf((1 + level) / 2, len(values) - 1) * values.sem()
+    shown, low, high = (doe.format_estimate(value, half) for value in (mean, mean - half, mean + half))
+    reason = (
+        f"Rely on the {len(values)} fresh runs at the best setting rather than on the prediction. They give "
+        f"{response} = {shown} ({100 * level:g} % interval {low} to {high})."
+    )
+    return replace(advice, action="done", reason=reason, runs=None)
+
+
+def _is_path(design: doe.Design) -> bool:
+    """Tell whether the factors all move together, so that the runs say nothing about a region."""
+    coded = design.coded.drop_duplicates()
+    if min(coded.shape) < 2 or len(coded) < 4:
+        return False
+    ordered = coded.sort_values(coded.nunique().idxmax())
+    return all(column.is_monotonic_increasing or column.is_monotonic_decreasing for _, column in ordered.items())
+
+
+def _leave_path(fit: metamodel.Fit, goal: str | float | None) -> Advice:
+    where = "the best run"
+    if goal is not None:
+        values = fit.runs[fit.response].to_numpy()
+        place = (values if goal == "min" else -values if goal == "max" else abs(values - goal)).argmin()
+        where += f", {doe.format_setting(fit.runs[list(fit.factors)].iloc[[place]].to_dict('records')[0])}"
+    reason = f"The runs lie along one path and cannot separate the factors. Plan a new design around {where}."
+    return Advice("new design", reason)
+
+
+def _without_effects(fit: metamodel.PolynomialFit, design: doe.Design, level: float) -> Advice:
+    if fit.lack_of_fit.p < 1 - level:
+        reason = "The settings differ by more than noise, but not as this metamodel has it. Try --model auto"
+        return Advice("change model", f"{reason}, or --categorical for a factor whose numbers are only labels.")
+    if np.isnan(fit.f.p) and fit.terms:
+        return Advice("replicate", "The runs leave nothing to judge the noise by. Repeat them.", design)
+    reason = "The runs do not show that any factor matters. Repeat them, or plan a design with wider ranges."
+    return Advice("replicate", reason, design)
+
+
+def _idle_factors(fit: metamodel.PolynomialFit, effects: list[str], level: float) -> dict[str, Any]:
     """Return the middle of each factor that is in no significant term, since noise alone would set it otherwise."""
-    left = list(fit.reduce(alpha=1 - level).terms)
+    left = [term for term in fit.terms if term in effects] or list(fit.reduce(alpha=1 - level).terms)
     active = {name for term in doe.model_terms(fit.factors, left) for name, _ in term.powers} if left else fit.factors
     return {name: factor.decode([0.0]).tolist()[0] for name, factor in fit.factors.items() if name not in active}
 
@@ -104,7 +168,7 @@ def _follow_path(
 ) -> Advice:
     factors = fit.factors
     if inside and curved:
-        return _confirm(fit, best, goal, " It lies at a limit; --beyond-limits plans runs further out.")
+        return _confirm(fit, best, goal, " The setting lies at a limit; --beyond-limits plans runs further out.")
     if inside:
         # The straight way from the centre to the best corner or edge.
         end = pd.DataFrame([best.x])
@@ -121,6 +185,7 @@ def _follow_path(
             path = line.ascent(goal, distances=steps, at=levels)[list(factors)]
         path = pd.DataFrame({name: _rounded(factor, path[name]) for name, factor in factors.items()})
         ending = "They go beyond the runs so far, so check that each is safe and possible."
+    factors = {name: widened(factor, path[name].tolist()) for name, factor in factors.items()}
     runs = doe.Design.from_table(path.drop_duplicates(), factors)
     way = "ridge" if curved else f"path of steepest {'ascent' if goal == 'max' else 'descent'}"
     reason = (
@@ -154,5 +219,5 @@ def _rounded(factor: doe.Factor, values: Any) -> Any:
 def _confirm(fit: metamodel.Fit, best: optimize.Optimum, goal: str | float, remark: str) -> Advice:
     setting = {name: _rounded(factor, [best.x[name]] * _CONFIRMATIONS) for name, factor in fit.factors.items()}
     aim = f"{_WORDS[goal]} {fit.response}" if isinstance(goal, str) else f"{fit.response} nearest to {goal:g}"
-    reason = f"Confirm the setting with the {aim} by {_CONFIRMATIONS} fresh runs.{remark}"
+    reason = f"Confirm the setting with the {aim} by {_CONFIRMATIONS} fresh runs, and add --validate FILE.{remark}"
     return Advice("confirm", reason, doe.Design.from_table(pd.DataFrame(setting), fit.factors), best=best)

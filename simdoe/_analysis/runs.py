@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ import doe
 from simdoe._files import Table
 
 _FEW_VALUES = 7
-_BOOKKEEPING = ("seed", "status")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def warn(text: str) -> None:
 
 def is_results(table: Table) -> bool:
     """Tell whether a table has the form of a study's results, with the factors before the column ``point``."""
-    return {"point", "replication", *_BOOKKEEPING} <= set(table.frame)
+    return {"point", "replication", "seed", "status"} <= set(table.frame)
 
 
 def choose_response(table: Table, asked: str | None) -> str:
@@ -59,14 +59,17 @@ def read_sheet(
     if response in names:
         raise ValueError(f"{response!r} cannot be both the response and a factor. Check --response and --factor.")
     parts = [read_runs(table, names, response) for table in tables]
-    block = blocks[0] or ("block" if len(tables) > 1 else None)
+    block = blocks[0] or (None if len(tables) == 1 else "file" if "block" in (*names, response) else "block")
+    for table, part in zip(tables[1:], parts[1:], strict=True):
+        if len(part[names].drop_duplicates()) == 1:
+            warn(f"{table.path} has one setting, so as a block it confirms nothing. Give it to --validate instead.")
     for place, (table, part, column) in enumerate(zip(tables, parts, blocks, strict=True), 1):
         if block is not None:
             labels = table.factor_values(column).astype(str) if column else "1"
             part[block] = labels if len(tables) == 1 else f"{place}." + labels if column else str(place)
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     frame = parts[0] if len(parts) == 1 else pd.concat([part[shared] for part in parts], ignore_index=True)
-    declared = {name: factor for name, factor in (first.factors or {}).items() if name in names}
+    declared = {name: _widest(name, tables) for name in first.factors or () if name in names}
     for name in names:
         if frame[name].nunique() < 2 and factors:
             raise ValueError(f"{first.path}: The factor {name!r} has the same value in every row. Leave it out.")
@@ -74,9 +77,32 @@ def read_sheet(
             warn(f"{first.path}: Column {name!r} has the same value in every row, so it is not used as a factor.")
     names = [name for name in names if frame[name].nunique() > 1]
     if not names:
-        raise ValueError(f"{first.path}: No column varies that could be a factor. Name the factors with --factor.")
+        raise ValueError(
+            f"{first.path}: No column varies that could be a factor. Name the factors with --factor, or give runs at "
+            "one setting to --validate."
+        )
     found = doe.Design.from_table(frame, names).factors
     return Sheet(frame, {name: declared.get(name, found[name]) for name in names}, set(names) <= set(declared), block)
+
+
+def _widest(name: str, tables: Sequence[Table]) -> doe.Factor:
+    """A later sheet may have moved a factor's limits."""
+    first, *later = [table.factors[name] for table in tables if table.factors and name in table.factors]
+    for other in later:
+        if isinstance(first, doe.Categorical) and isinstance(other, doe.Categorical):
+            first = replace(first, levels=list(dict.fromkeys([*first.levels, *other.levels])))
+        elif not isinstance(other, doe.Categorical):
+            first = widened(first, [other.low, other.high])
+    return first
+
+
+def widened(factor: doe.Factor, values: Sequence[Any]) -> doe.Factor:
+    """Return the factor with limits that hold the values."""
+    if isinstance(factor, doe.Categorical):
+        return factor
+    low: Any = min(factor.low, *values)
+    high: Any = max(factor.high, *values)
+    return replace(factor, low=low, high=high)
 
 
 def _block_column(table: Table, asked: str | None, factors: Sequence[str], response: str | None) -> str | None:
@@ -125,5 +151,21 @@ def read_runs(table: Table, factors: list[str], response: str | None) -> pd.Data
         columns[response] = table.numbers(response)
         if columns[response].isna().all():
             raise ValueError(f"{table.path}: Column {response!r} is empty. Fill in the results first.")
-    kept = _BOOKKEEPING if is_results(table) else [name for name in table.frame if name == "seed"]
-    return pd.DataFrame(columns | {name: table.frame[name] for name in kept if name not in columns})
+    if "seed" in table.frame:
+        columns.setdefault("seed", table.frame["seed"])
+    for name in (name for name in table.frame if name.casefold() == "status" and name not in columns):
+        # Only where some runs are marked ok does another word mean that a run failed.
+        status = table.frame[name].astype(object).fillna("ok").astype(str)
+        if is_results(table) or (table.frame[name].astype(str).str.casefold() == "ok").any():
+            columns.setdefault("status", status.mask(status.str.casefold() == "ok", "ok"))
+    return pd.DataFrame(columns)
+
+
+def read_fresh(table: Table, sheet: Sheet, response: str) -> pd.DataFrame:
+    """Return runs for validation, with their blocks if these are blocks of the fit."""
+    runs = read_runs(table, list(sheet.factors), response)
+    if sheet.block and sheet.block in table.frame:
+        labels = table.factor_values(sheet.block).astype(str)
+        if labels.isin(sheet.frame[sheet.block]).all():
+            runs[sheet.block] = labels
+    return runs

@@ -6,6 +6,7 @@ import doe
 from simdoe._analysis.runs import read_sheet
 from simdoe._cli.shared import Options, check_outputs, model_or_terms, read, show
 from simdoe._messages import collected_warnings
+from simdoe._report import cells
 from simdoe._report.data import design_data
 from simdoe._report.designs import design_page, richest_model
 
@@ -17,10 +18,14 @@ def check(options: Options) -> None:
         table = read(options.file, options)
         results = [table.column(name) for name in options.response or ()]
         table = replace(table, candidates=tuple(name for name in table.candidates if name not in results))
-        design = read_sheet([table], factors=options.factor or (), block=options.block).design
+        sheet = read_sheet([table], factors=options.factor or (), block=options.block)
+        design = sheet.design
         found, model = check_design(design, options)
     page = design_page(design, found, model)
-    show(replace(page, title=f"Design in {options.file}"), design_data(design, found), warnings, options)
+    guessed = not (sheet.declared or options.factor)
+    taken = f"Taken as factors: {cells.listing(design.factors, 30)}. --response names a column that is none."
+    page = replace(page, title=f"Design in {options.file}", trust=[*[taken] * guessed, *page.trust])
+    show(page, design_data(design, found), warnings, options)
 
 
 def check_design(design: doe.Design, options: Options) -> tuple[doe.DesignCheck, str | list[str]]:

@@ -53,7 +53,7 @@ def design(options: Options) -> None:
         found, model = check_design(whole, options)
         runs = _sheet_runs(whole, len(earlier or ()), doe.whole_number("--replications", options.replications, least=1))
         runs = runs if options.standard_order else runs.randomised(rng=rng)
-    _write(runs, options.response or responses or ["y"], options)
+    _write(runs, options.response or responses or ["response" if "y" in factors else "y"], options)
     order = "standard order" if options.standard_order else "random order"
     where = f"{len(runs):,} runs are in {options.out or 'the sheet'}, in {order}. --seed {seed} repeats them."
     page = design_page(whole, found, model)

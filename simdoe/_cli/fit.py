@@ -1,10 +1,11 @@
 """simdoe fit"""
 
 from dataclasses import replace
+from pathlib import Path
 
 from simdoe._analysis.fit import analyse
 from simdoe._analysis.next_runs import Advice
-from simdoe._analysis.runs import choose_response, read_runs, read_sheet
+from simdoe._analysis.runs import choose_response, read_fresh, read_sheet
 from simdoe._cli.shared import Options, check_outputs, model_or_terms, number_or_word, read, show
 from simdoe._files import write_run_sheet
 from simdoe._messages import collected_warnings
@@ -16,6 +17,8 @@ def fit(options: Options) -> None:
     """Analyse results that were made elsewhere."""
     outputs = {"--report": options.report, "--next-runs": options.next_runs, "--save": options.save}
     check_outputs([*options.files, options.validate], outputs)
+    if len({Path(path).resolve() for path in options.files}) < len(options.files):
+        raise ValueError("A file is given twice, which would count each of its runs twice. Remove one.")
     goal = number_or_word(options.goal)
     if isinstance(goal, str) and goal not in ("min", "max"):
         raise ValueError(f"--goal must be min, max or a target number, not {goal!r}.")
@@ -23,7 +26,7 @@ def fit(options: Options) -> None:
         tables = [read(path, options) for path in options.files]
         response = choose_response(tables[0], options.response)
         sheet = read_sheet(tables, response=response, factors=options.factor or (), block=options.block)
-        fresh = read_runs(read(options.validate, options), list(sheet.factors), response) if options.validate else None
+        fresh = read_fresh(read(options.validate, options), sheet, response) if options.validate else None
         found = analyse(
             sheet,
             response,

@@ -13,7 +13,7 @@ RESULT_COLUMNS = ("point", "replication", "seed", "status")
 _BLOCK = re.compile(r"blocks?|blk")
 _NOTE = re.compile(r"(notes?|comments?|remarks?|notiz(en)?|bemerkung(en)?|kommentare?)")
 _BOOKKEEPING = re.compile(
-    r"(run|std|standard)order|run(no|nr|number|id)?|centerpt|pttype|replicate|date|datum|unnamed\d+"
+    r"(run|std|standard)order|run(no|nr|number|id)?|centerpt|pttype|(rep|repl|replicate|replication)(no|nr|number|id)?|date|datum|unnamed\d+"
 )
 # These can name a factor too, such as an order size, so they count only if they number the rows.
 _COUNTER = re.compile(r"order|std|id|no|nr|index|row|obs|(trial|test|experiment|exp|sample|versuch)(no|nr|id)?|")

@@ -21,9 +21,14 @@ def as_text(page: Page, *, warnings: bool = False) -> str:
     width = min(shutil.get_terminal_size().columns, 110) if shutil.get_terminal_size((0, 0)).columns else 110
     brief = [block for section in page.sections for block in section.blocks if isinstance(block, Table) and block.brief]
     notes = [*page.trust, *(f"Warning: {text}" for text in page.warnings if warnings)]
-    listed = [textwrap.fill(harmless(note), width, initial_indent="- ", subsequent_indent="  ") for note in notes]
+    listed = [_item(harmless(note), width) for note in notes]
     parts = [harmless(page.title), *_paragraphs([*page.answer, *brief], width), "\n".join(listed)]
     return "\n\n".join(filter(None, parts))
+
+
+def _item(note: str, width: int) -> str:
+    """An indented note continues the one before it."""
+    return textwrap.fill(note, width, initial_indent="  " if note.startswith(" ") else "- ", subsequent_indent="  ")
 
 
 def _paragraphs(blocks: list[Block], width: int) -> Iterator[str]:

@@ -111,3 +111,80 @@ def test_terminal_controls_in_a_name_are_spelled_out(command, write):
     write("r.csv", "x\x1b[2J,y\n1,1.1\n2,2.3\n3,2.9\n4,4.2\n")
     outcome = command("fit", "r.csv", "--response", "y")
     assert "\x1b" not in outcome.out + outcome.err
+
+
+def test_path_moves_the_limits_and_is_no_surface_of_its_own(command):
+    command(
+        "design",
+        "--factor",
+        "time=70:80",
+        "--factor",
+        "heat=165:175",
+        "--kind",
+        "composite",
+        "--out",
+        "1.csv",
+        "--seed",
+        1,
+    )
+    fill("1.csv", "y", hill)
+    command("fit", "1.csv", "--goal", "max", "--beyond-limits", "--next-runs", "2.csv")
+    fill("2.csv", "y", hill)
+    alone = command("fit", "2.csv", "--goal", "max", "--json").json
+    assert alone["next"]["action"] == "new design" and alone["predicted_optimum"] is None
+    both = command("fit", "1.csv", "2.csv", "--goal", "max", "--json").json
+    assert both["predicted_optimum"]["x"]["time"] > 82
+
+
+def test_confirming_runs_give_the_final_figure(command):
+    command(
+        "design",
+        "--factor",
+        "time=80:90",
+        "--factor",
+        "heat=170:180",
+        "--kind",
+        "composite",
+        "--out",
+        "1.csv",
+        "--seed",
+        1,
+    )
+    fill("1.csv", "y", hill)
+    assert command("fit", "1.csv", "--goal", 60, "--json").json["next"]["action"] == "widen"
+    command("fit", "1.csv", "--next-runs", "2.csv")
+    fresh = fill("2.csv", "y", lambda runs: hill(runs) - 2)
+    step = command("fit", "1.csv", "--validate", "2.csv", "--json").json["next"]
+    assert step["action"] == "done" and f"y = {fresh['y'].mean():.1f}" in step["reason"]
+
+
+def test_interaction_that_poses_as_a_factor(command):
+    command("design", "--factors", 7, "--runs", 8, "--seed", 1, "--out", "r.csv")
+    fill("r.csv", "y", lambda runs: 5 * runs["A"] - 4 * runs["B"] + 3 * runs["A"] * runs["B"])
+    assert "fold-over" in command("fit", "r.csv").err
+
+
+def test_saddle_without_a_stationary_point_gets_no_place(command):
+    command("design", "--factors", 6, "--kind", "definitive", "--seed", 1, "--out", "r.csv")
+    fill("r.csv", "y", lambda runs: 3 * runs["A"] * (1 + runs["A"] + runs["D"]) - 2 * runs["D"] + runs["B"])
+    assert command("fit", "r.csv", "--json").json["canonical"]["kind"] == "ridge"
+
+
+def test_counter_and_status_columns(command, write):
+    write("r.csv", "x,Rep,Status,y\n1,1,OK,1.1\n1,2,,0.9\n2,1,OK,2.1\n2,2,jammed,0\n3,1,ok,3\n3,2,OK,3.1\n")
+    found = command("fit", "r.csv", "--response", "y", "--json").json
+    assert (found["factors"], found["runs"]) == (["x"], 5)
+
+
+def test_validation_keeps_its_block(command, reference):
+    runs = pd.read_csv(reference / "chemreact.csv")
+    runs[runs["Block"] == "B2"].to_csv("later.csv", index=False)
+    found = command("fit", reference / "chemreact.csv", "--response", "Yield", "--validate", "later.csv", "--json").json
+    assert found["validation"]["rmse"] < 0.5
+
+
+@pytest.mark.parametrize(("files", "part"), [(["r.csv"], "same value"), (["r.csv", "./r.csv"], "twice")])
+def test_nothing_to_fit(command, write, files, part):
+    write("r.csv", "x,y\n1,5\n2,5\n3,5\n")
+    outcome = command("fit", *files, "--response", "y")
+    assert outcome.status == 2 and part in outcome.err

@@ -155,7 +155,8 @@ def _pooled(layout: Layout, means: Means, name: str) -> Estimate:
     # A tie between a few rounded measurements gives no estimate of the noise.
     tied = not pure_df or np.sqrt(np.nanmax(data.variances)) <= data.rounding
     noise = Pooled(solution, variance, df, np.nan if tied else means.pure_ss / pure_df, pure_df)
-    source = f"errors from the residuals ({df:,} degrees of freedom)" if df else "no residuals left for errors"
+    degrees = f"{df:,} degree{'s' * (df != 1)} of freedom"
+    source = f"errors from the residuals ({degrees})" if df else "no residuals left for errors"
     return Estimate(layout, means, noise, f"{name}, with {source}.")
 
 
