@@ -38,6 +38,17 @@ _SETTLED_BY = {
 }
 
 
+def kind_meant(kind: str, options: Mapping[str, Any]) -> str:
+    """Return the key in `KINDS` for any spelling of a kind."""
+    kind = kind.casefold().replace("_", "-").replace(" ", "-")
+    kind = _OTHER_NAMES.get(kind, kind)
+    if kind not in KINDS:
+        raise ValueError(f"Unknown kind of design {kind!r}. {doe.did_you_mean(kind, KINDS)}")
+    if kind == "auto":
+        return next((_SETTLED_BY[name] for name in options if name in _SETTLED_BY), kind)
+    return kind
+
+
 def build_design(
     kind: str,
     factors: doe.Factors,
@@ -48,13 +59,7 @@ def build_design(
     rng: np.random.Generator,
 ) -> doe.Design:
     """Build a design. Each of `options` must suit the kind; the other arguments go to the kinds that can use them."""
-    kind = kind.casefold().replace("_", "-").replace(" ", "-")
-    kind = _OTHER_NAMES.get(kind, kind)
-    if kind not in KINDS:
-        raise ValueError(f"Unknown kind of design {kind!r}. {doe.did_you_mean(kind, KINDS)}")
-    if kind == "auto":
-        kind = next((_SETTLED_BY[name] for name in options if name in _SETTLED_BY), kind)
-    given = dict(options)
+    kind, given = kind_meant(kind, options), dict(options)
     if kind == "fold-over":
         if "augment" not in given:
             raise ValueError("A fold-over mirrors earlier runs. Name their file with --augment.")

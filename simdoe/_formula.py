@@ -53,6 +53,13 @@ class Formula:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return _value(self.tree, values)
 
+    def holds(self, values: Mapping[str, Any]) -> bool:
+        """Tell whether a comparison is true. Where it cannot be calculated, as with a division by zero, it is not."""
+        try:
+            return bool(self(values))
+        except (ArithmeticError, ValueError):
+            return False
+
     def require(self, known: Collection[str]) -> None:
         """Refuse a name that is not among `known`."""
         for name in self.names:

@@ -64,7 +64,8 @@ def run(
     store
         An SQLite file that keeps finished runs. Repeating the call makes only those that are missing.
     timeout
-        Seconds after which a run is ended and counts as failed. The model then runs in a process of its own.
+        Seconds after which a run is ended and counts as failed. The model then runs in a process of its own,
+        which ``math.inf`` gives it without a limit.
     retry
         Make the runs again that the store holds as failed.
     progress

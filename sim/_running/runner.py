@@ -1,5 +1,6 @@
 """Run one model in many batches."""
 
+import math
 import os
 import time
 from collections import Counter
@@ -63,9 +64,9 @@ class Runner:
         function, random = model.function, random_arguments(model)
         if antithetic and not {"rng", "streams"}.intersection(random):
             raise ValueError("Antithetic runs mirror the draws from rng or streams, but the model takes neither.")
-        limit = timeout = None if timeout is None else positive("timeout", timeout)
+        limit = timeout = timeout if timeout in (None, math.inf) else positive("timeout", timeout)
         if isinstance(function, Command):
-            function = function._limited_to(timeout)
+            function = function._limited_to(None if timeout == math.inf else timeout)
             limit, timeout = function.timeout, None
         outputs = None if model.outputs is None else tuple(model.outputs)
         self._caller = Caller(function, dict(model.fixed), outputs, random, self._skip or 0, bool(antithetic))

@@ -6,12 +6,14 @@ from importlib.metadata import version
 
 import pandas as pd
 
+import optimize
 import simdoe
 from simdoe._report import cells, designs, metamodels, optima, screening, series
 from simdoe._report.page import Block, Listing, Page, Section, Table
 from simdoe._study.result import StudyResult
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "optuna")
+_MOST_HELD_SHOWN = 12
 
 
 def versions() -> dict[str, str]:
@@ -39,7 +41,8 @@ def study_page(result: StudyResult) -> Page:
     if not result.failure and not own.answer:
         answer += _surface_answer(result)
     trust = [*own.trust, *_trust_lines(result)]
-    return Page(result._study.title, answer, trust, result.warnings, [part for part in sections if part.blocks])
+    warnings = tuple(text for text in result.warnings if text not in (result.failure or ""))
+    return Page(result._study.title, answer, trust, warnings, [part for part in sections if part.blocks])
 
 
 def _decision_page(result: StudyResult) -> Page:
@@ -52,8 +55,10 @@ def _decision_page(result: StudyResult) -> Page:
     if result.optimum is None:
         return Page("", [])
     best, study = result.optimum, result._study
-    remarks = [_remark(result, name) for name in best.x]
-    setting = cells.setting_table(best.x, study.factors, **({"remark": remarks} if any(remarks) else {}))
+    idle = result.held.keys() - set(result.restored)
+    shown = {name: value for name, value in best.x.items() if len(idle) <= _MOST_HELD_SHOWN or name not in idle}
+    remarks = [_remark(result, name) for name in shown]
+    setting = cells.setting_table(shown, study.factors, **({"remark": remarks} if any(remarks) else {}))
     return replace(optima.optimum_page(best, study.units), answer=optima.answer_blocks(best, study.units, setting))
 
 
@@ -76,6 +81,8 @@ def _factor_lines(result: StudyResult) -> list[Block]:
     text += f"It discarded {cells.listing(result.held)}, as having little or no effect."
     if result.restored:
         text += f" Near the optimum {cells.listing(result.restored)} mattered after all, so the search included that."
+    if len(result.held) - len(result.restored) > _MOST_HELD_SHOWN:
+        text += " Each discarded factor stays at its middle, or at its hold. summary.json lists these values."
     return [text]
 
 
@@ -91,6 +98,8 @@ def _surface_answer(result: StudyResult) -> list[Block]:
 
 def _trust_lines(result: StudyResult) -> list[str]:
     lines = []
+    if result.held and any(isinstance(found, optimize.Screening) for found in result.screenings):
+        lines.append("Screening in groups compares only limits, and misses a factor that matters only between them.")
     for name, fit in result.fits.items():
         check = result.validations.get(name)
         subject = f"The {fit.model} metamodel of {name}"
@@ -98,9 +107,9 @@ def _trust_lines(result: StudyResult) -> list[str]:
             lines.append(f"{subject} was not validated.")
         elif check.valid:
             error = f"{cells.number(check.rmse, 2)} {result._study.units[name]}".strip()
-            lines.append(
-                f"{subject} passed its validation on fresh runs, with a typical error of {error}, noise included."
-            )
+            exact = check.rmse <= 1e-10 * result.table[name].abs().max()
+            how = "which it matches exactly" if exact else f"with a typical error of {error}"
+            lines.append(f"{subject} passed its validation on fresh runs, {how}.")
         else:
             confirmed = (
                 " The optimum's figures do not rest on it." if result.optimum and result.optimum.feasible else ""

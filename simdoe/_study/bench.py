@@ -10,6 +10,7 @@ import pandas as pd
 
 import doe
 import sim
+from simdoe._formula import Formula
 from simdoe._study.study import Study
 
 Rule = doe.Constraint | Callable[[Mapping[str, Any]], bool]
@@ -18,12 +19,16 @@ Tell = Callable[[int, int], None]
 
 @dataclass
 class Bench:
-    """`place` holds the options that say where runs are made and kept. `watch` gives a stage its progress function."""
+    """`place` holds the options that say where runs are made and kept. `watch` gives a stage its progress function.
+
+    `deterministic` is set once repeated runs have shown the model to be free of noise.
+    """
 
     study: Study
     place: Mapping[str, Any]
     watch: Callable[[str], Tell | bool]
     warnings: list[str] = field(default_factory=list)
+    deterministic: bool = False
     _tables: list[pd.DataFrame] = field(default_factory=list)
 
     def rng(self, purpose: str) -> np.random.Generator:
@@ -37,9 +42,19 @@ class Bench:
             **self.place,
             "rng": self.rng(stage),
             "warmup": None if keys.run.warmup == "none" else keys.run.warmup,
-            "timeout": keys.model.timeout,
             "progress": self.watch(stage),
         }
+
+    def replicating(self) -> dict[str, Any]:
+        """Return how the design and the validation replicate. One seed at every point would hide the noise."""
+        keys = self.study.keys.run
+        count = 1 if self.deterministic else keys.replications
+        chosen = "random_numbers" in keys.model_fields_set
+        return {"replications": count, "common": keys.random_numbers != "independent" and (count > 1 or chosen)}
+
+    def saw_noise(self) -> bool:
+        """Tell whether two runs of one setting have differed so far."""
+        return bool((self.table().groupby("point")[self.study.responses].nunique() > 1).any(axis=None))
 
     def model(self, held: Mapping[str, Any]) -> sim.Model:
         """Return the model with some factors held at a value."""
@@ -55,8 +70,7 @@ class Bench:
 
     def allows(self, setting: Mapping[str, Any]) -> bool:
         """Tell whether a value for every factor keeps the constraints."""
-        rules = self.study.constraints
-        return all(rule.holds(setting)[0] if isinstance(rule, doe.Constraint) else rule(setting) for rule in rules)
+        return all(np.all(rule.holds(setting)) for rule in self.study.constraints)
 
     def record(self, stage: str | list[str], runs: pd.DataFrame, held: Mapping[str, Any]) -> None:
         """Keep runs for the table of results."""
@@ -78,9 +92,9 @@ class Bench:
         return table
 
 
-def _given(rule: Rule, held: Mapping[str, Any]) -> Rule:
+def _given(rule: doe.Constraint | Formula, held: Mapping[str, Any]) -> Rule:
     if not isinstance(rule, doe.Constraint):
-        return lambda setting: rule({**held, **setting})
+        return lambda setting: rule.holds({**held, **setting})
     free = {name: weight for name, weight in rule.coefficients.items() if name not in held}
     used = sum(weight * held[name] for name, weight in rule.coefficients.items() if name in held)
     if not any(free.values()):

@@ -1,5 +1,6 @@
 """Run a study from its file to its report."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,8 +18,10 @@ from simdoe._report.page import as_html
 from simdoe._report.study import study_page
 from simdoe._study import decisions, screening, surface
 from simdoe._study.bench import Bench, Tell
+from simdoe._study.probes import can_run_apart
 from simdoe._study.result import StudyResult
 from simdoe._study.study import Study, load_study
+from simdoe._study.wording import reworded, study_warnings
 
 Stage = Callable[[Bench, StudyResult], StudyResult]
 
@@ -54,14 +57,19 @@ def run_study(
     study, workers = load_study(path), doe.whole_number("workers", workers, least=1)
     folder = None if out is None else _prepared(Path(out))
     place = {"workers": workers, "executor": executor, "store": folder and folder / "runs.sqlite", "retry": retry}
+    place["timeout"] = study.keys.model.timeout
+    if study.keys.model.python and not (place["timeout"] or executor or workers > 1) and can_run_apart(study):
+        place["timeout"] = math.inf
     with _progress_bars(progress) as watch, collected_warnings() as found:
         bench = Bench(study, place, watch, found)
-        result = _run_stages(bench)
-    result = replace(result, table=bench.table(), warnings=tuple(dict.fromkeys(found)))
+        result, mistake = _run_stages(bench)
+    result = replace(result, table=bench.table(), warnings=study_warnings(found))
     if folder is not None:
         write_table(result.table, folder / "results.csv")
         write_atomically(folder / "summary.json", as_json(study_data(result)))
         write_atomically(folder / "report.html", as_html(study_page(result)))
+    if mistake:
+        raise ValueError(f"{study.path}: {result.failure}")
     for text in result.warnings:
         warnings.warn(text, doe.StudyWarning, stacklevel=2)
     return result
@@ -75,7 +83,8 @@ def _stages(study: Study) -> list[Stage]:
     return [screening.screen, surface.run_design, surface.fit_metamodels, decisions.find_optimum]
 
 
-def _run_stages(bench: Bench) -> StudyResult:
+def _run_stages(bench: Bench) -> tuple[StudyResult, bool]:
+    """Return the result, and whether bad input ended the study. Once runs are made, they always get their report."""
     result = StudyResult(bench.study)
     for stage in _stages(bench.study):
         try:
@@ -83,12 +92,14 @@ def _run_stages(bench: Bench) -> StudyResult:
         except sim.ModelError as error:
             if bench.table().empty:
                 raise
-            return replace(result, failure=str(error))
+            return replace(result, failure=str(error)), False
         except ValueError as error:
-            raise ValueError(f"{bench.study.path}: {error}") from None
+            if bench.table().empty:
+                raise ValueError(f"{bench.study.path}: {reworded(str(error))}") from None
+            return replace(result, failure=reworded(str(error))), True
         if result.failure:
-            break
-    return result
+            return replace(result, failure=reworded(result.failure)), False
+    return result, False
 
 
 def _prepared(folder: Path) -> Path:

@@ -95,12 +95,16 @@ class DesignKeys(Stage):
     center: Annotated[int, Field(ge=0)] | None = None
     alpha: float | str | None = None
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"enabled", "kind"}, exclude_none=True)
+
 
 class RunKeys(Keys):
     replications: Count = 5
     precision: Positive | None = None
     relative_precision: Share | None = None
-    max_replications: Count | None = None
+    max_replications: Annotated[int, Field(ge=2)] = 1000
     warmup: Literal["auto", "none"] | Annotated[int, Field(ge=0)] = "auto"
     random_numbers: Literal["common", "independent", "antithetic"] = "common"
     level: Share = 0.95
@@ -112,14 +116,14 @@ class FitKeys(Stage):
 
 
 class ValidateKeys(Stage):
-    points: Annotated[int, Field(ge=2)] | None = None
-    rounds: Annotated[int, Field(ge=0)] = 3
+    points: Annotated[int, Field(ge=3)] | None = None
+    rounds: Count = 3
 
 
 class OptimizeKeys(Stage):
     method: Literal["auto", "rsm", "search", "metamodel", "pareto"] = "auto"
     sampler: Literal["tpe", "cmaes"] | None = None
-    budget: Count = 500
+    budget: Annotated[int, Field(ge=10, le=100_000)] = 500
     constraints: list[str] = []
 
 

@@ -12,10 +12,10 @@ import doe
 import optimize
 import sim
 from simdoe._study.bench import Bench
+from simdoe._study.parse import at_key
 from simdoe._study.result import StudyResult
 from simdoe._study.schema import ScreenKeys
 
-FEWEST_TO_SCREEN = 6
 MOST_FOR_A_FRACTION = 30
 _PILOT_SETTINGS = 12
 # Of the response's size or range, whichever is less. A smaller gain is not worth another factor in the search.
@@ -25,21 +25,22 @@ _STAGE = "screening"
 
 def screen(bench: Bench, result: StudyResult) -> StudyResult:
     """Find the factors that matter, and hold the others."""
-    study = bench.study
-    keys = study.keys.screen or ScreenKeys(enabled=len(study.factors) >= FEWEST_TO_SCREEN)
+    study, keys = bench.study, bench.study.screen
     if not keys.enabled:
         return result
     # Holding a factor would narrow what a constraint leaves to the others.
-    keep = [*keys.keep, *study.constrained]
+    keep = [*keys.keep, *study.constrained, *study.in_terms]
     screenings: Sequence[optimize.Screening | optimize.FactorialScreening]
     if keys.method == "fraction" or (keys.method == "auto" and len(study.factors) <= MOST_FOR_A_FRACTION):
-        screenings = [_by_fraction(bench, keys, keep)]
+        with at_key("screen"):
+            screenings = [_by_fraction(bench, keys, keep)]
     else:
         many = [name for name, f in study.factors.items() if isinstance(f, doe.Categorical) and f.count > 2]
         keep += many
-        screenings = _by_groups(bench, keys, {name: study.held[name] for name in [*many, *study.constrained]})
+        with at_key("screen"):
+            screenings = _by_groups(bench, keys, {name: study.held[name] for name in [*many, *study.constrained]})
     kept = {*keep, *(name for found in screenings for name in (*found.important, *found.undecided))}
-    if not kept:
+    if screenings and not kept:
         bench.warnings.append("Screening found no factor above its threshold, so all stay in. Lower screen.threshold.")
     held = {name: value for name, value in study.held.items() if kept and name not in kept}
     return replace(result, screenings=tuple(screenings), held=held)
@@ -55,7 +56,7 @@ def _by_fraction(bench: Bench, keys: ScreenKeys, keep: list[str]) -> optimize.Fa
         keep=list(dict.fromkeys(keep)),
         replications=study.keys.run.replications,
         budget=keys.budget,
-        constraints=study.constraints,
+        constraints=bench.constraints({}),
         level=study.keys.run.level,
         **bench.running(_STAGE),
     )
@@ -74,6 +75,11 @@ def _by_groups(bench: Bench, keys: ScreenKeys, aside: Mapping[str, Any]) -> list
         options: dict[str, Any] = {"threshold": threshold, "response": response, "level": study.keys.run.level}
         options |= bench.running(_STAGE) | ({"budget": keys.budget // len(thresholds)} if keys.budget else {})
         if keys.method == "bifurcation" or (keys.method == "auto" and len(signs) == len(factors)):
+            if len(signs) < len(factors):
+                bench.warnings.append(
+                    f"Bifurcation takes each factor without a sign to raise {response!r}. Opposite effects cancel, "
+                    'so if that is not certain, give the signs or set screen.method = "groups".'
+                )
             found = optimize.sequential_bifurcation(bench.model(aside), factors, signs=signs, **options)
         else:
             found = optimize.group_screening(bench.model(aside), factors, **options)
@@ -116,7 +122,7 @@ def worth_restoring(bench: Bench, result: StudyResult, start: Mapping[str, Any])
     moves = [(name, end) for name in movable for end in ends[name] if end != held[name]]
     settings = pd.DataFrame([base, *(base | {name: end} for name, end in moves)])[list(study.factors)]
     design = doe.Design.from_table(settings, study.factors)
-    replications = max(study.keys.run.replications, 3) if _is_noisy(bench) else 1
+    replications = max(study.keys.run.replications, 3) if bench.saw_noise() else 1
     options = bench.running("recheck")
     with sim.Runner(study.model, **{key: options[key] for key in options if key != "rng"}) as runner:
         runs = runner.run(design, replications=replications, rng=options["rng"], common=True).table
@@ -133,11 +139,6 @@ def worth_restoring(bench: Bench, result: StudyResult, start: Mapping[str, Any])
             if _clear_gain(gains, least, tests=len(moves) * len(directions)):
                 restored.add(name)
     return tuple(name for name in movable if name in restored)
-
-
-def _is_noisy(bench: Bench) -> bool:
-    spread = bench.table().groupby("point")[bench.study.responses].std()
-    return bool((spread > 0).any(axis=None))
 
 
 def _clear_gain(gains: np.ndarray, least: float, *, tests: int) -> bool:

@@ -8,14 +8,18 @@ from typing import Any
 import doe
 import optimize
 import sim
+from simdoe._designs import kind_meant
 from simdoe._files import read_text
-from simdoe._formula import Formula, parse_constraint
+from simdoe._formula import Formula, parse_constraint, parse_formula
 from simdoe._study.factors import build_factor, checked_value
 from simdoe._study.model import build_model
 from simdoe._study.parse import at_key, parse_study
-from simdoe._study.schema import ResponseKeys, StudyKeys
+from simdoe._study.schema import ResponseKeys, ScreenKeys, StudyKeys
 
 OWN_COLUMNS = ("point", "replication", "seed", "status", "stage")
+_FEWEST_TO_SCREEN = 6
+_MOST_TO_OPTIMISE = 100
+_SCREENING_DESIGNS = ("one-at-a-time", "fraction", "plackett-burman", "definitive", "supersaturated")
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,20 @@ class Study:
         named = (rule.coefficients if isinstance(rule, doe.Constraint) else rule.names for rule in self.constraints)
         return list(dict.fromkeys(name for names in named for name in names))
 
+    @property
+    def in_terms(self) -> list[str]:
+        """The factors that a list of terms in ``fit.model`` names."""
+        listed = self.keys.fit.model
+        terms = doe.model_terms(self.factors, listed) if isinstance(listed, list) else []
+        return list(dict.fromkeys(name for term in terms for name, _ in term.powers))
+
+    @property
+    def screen(self) -> ScreenKeys:
+        """The table ``[screen]``, or what stands in for it. A main design that screens needs no other screening."""
+        design = self.keys.design
+        screens = design.enabled and kind_meant(design.kind, design.options) in _SCREENING_DESIGNS
+        return self.keys.screen or ScreenKeys(enabled=len(self.factors) >= _FEWEST_TO_SCREEN and not screens)
+
     def signs(self, response: str) -> dict[str, str]:
         """The expected direction of each factor's effect. A factor's own `sign` is for the first response."""
         own = {name: keys.sign for name, keys in self.keys.factors.items() if keys.sign}
@@ -79,12 +97,25 @@ def load_study(path: str | os.PathLike[str]) -> Study:
                 if goal := _goal(wanted):
                     goals[name] = goal
         with at_key("optimize", "constraints"):
-            constraints = [parse_constraint(line, factors) for line in keys.optimize.constraints]
+            constraints = [_constraint(line, factors) for line in keys.optimize.constraints]
         study = Study(path, text, keys, factors, held, build_model(keys, held, path.parent), goals, constraints)
         _check_stages(study)
+        _check_runs(study)
+        _check_optimisation(study)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return study
+
+
+def _constraint(line: str, factors: dict[str, doe.Factor]) -> doe.Constraint | Formula:
+    rule = parse_constraint(line, factors)
+    names = list(rule.coefficients) if isinstance(rule, doe.Constraint) else rule.names
+    categorical = {name: factor for name in names if isinstance(factor := factors[name], doe.Categorical)}
+    for name, factor in categorical.items():
+        if any(isinstance(level, str) for level in factor.levels):
+            raise ValueError(f"{line!r} calculates with {name!r}, whose levels are text. Use numbers as levels.")
+    # Designs take a linear constraint only on factors with a range.
+    return parse_formula(line, comparison=True) if categorical else rule
 
 
 def _goal(keys: ResponseKeys) -> optimize.Goal | None:
@@ -124,11 +155,43 @@ def _check_stages(study: Study) -> None:
         raise ValueError("[select] and [calibrate] are studies of their own. Put them in two files.")
     if keys.select and not (len(study.goals) == 1 and next(iter(study.goals.values())).aim in ("min", "max")):
         raise ValueError('[select] needs exactly one response with goal = "min" or "max", and no limits.')
-    if "optimize" in keys.model_fields_set and keys.optimize.enabled and not study.aims:
+    with at_key("design", "kind"):
+        if kind_meant(keys.design.kind, keys.design.options) == "fold-over":
+            raise ValueError("A fold-over needs earlier runs, which a study has not. Choose another kind.")
+    if isinstance(keys.fit.model, list):
+        with at_key("fit", "model"):
+            doe.model_terms(study.factors, keys.fit.model)
+    optimises = keys.optimize.enabled and study.aims
+    if not (keys.select or keys.calibrate or study.screen.enabled or keys.design.enabled or optimises):
+        raise ValueError("No stage is left to run. Switch on [screen], [design] or, with a goal, [optimize].")
+
+
+def _check_runs(study: Study) -> None:
+    keys = study.keys.run
+    if not (keys.precision or keys.relative_precision):
+        if "max_replications" in keys.model_fields_set:
+            raise ValueError("run.max_replications goes with run.precision or run.relative_precision. Add one.")
+    elif not 2 <= keys.replications <= keys.max_replications:
+        raise ValueError(
+            f"run.replications is {keys.replications}, but with a precision it must be from 2 to "
+            f"run.max_replications ({keys.max_replications})."
+        )
+
+
+def _check_optimisation(study: Study) -> None:
+    keys = study.keys
+    if not keys.optimize.enabled or keys.select or keys.calibrate:
+        return
+    if keys.optimize.model_fields_set - {"constraints"} and not study.aims:
         raise ValueError('[optimize] has nothing to aim for. Give a response goal = "min", goal = "max" or a target.')
     if keys.optimize.method == "metamodel" and not (keys.design.enabled and keys.fit.enabled):
         raise ValueError('optimize.method = "metamodel" needs [design] and [fit]. Switch them on.')
     if keys.optimize.method == "pareto" and len(study.aims) < 2:
         raise ValueError('optimize.method = "pareto" needs two or more responses with a goal.')
+    for name, factor in study.factors.items():
+        if keys.optimize.method == "rsm" and isinstance(factor, doe.Categorical) and factor.count > 2:
+            raise ValueError(f'The levels of {name!r} have no order to climb along. Set optimize.method = "search".')
+    if study.aims and len(study.factors) > _MOST_TO_OPTIMISE and not study.screen.enabled:
+        raise ValueError(f"At most {_MOST_TO_OPTIMISE} factors can be optimised. Switch [screen] on.")
     if keys.optimize.sampler and keys.optimize.method not in ("auto", "search"):
         raise ValueError('optimize.sampler goes with method = "search". Change the method or remove the sampler.')

@@ -14,6 +14,7 @@ import sim
 from simdoe._designs import build_design
 from simdoe._study.bench import Bench
 from simdoe._study.parse import at_key
+from simdoe._study.probes import is_deterministic
 from simdoe._study.result import StudyResult
 
 _WHOLE_GRID = 36
@@ -25,12 +26,14 @@ def run_design(bench: Bench, result: StudyResult) -> StudyResult:
     keys, held = bench.study.keys.run, result.held
     if not bench.study.keys.design.enabled:
         return result
-    design = plan_design(bench, held)
+    design = _design_or_substitute(bench, held)
+    if not keys.model_fields_set & {"replications", "precision", "relative_precision"}:
+        bench.deterministic = is_deterministic(bench, design, held)
     results = sim.run(
         bench.model(held),
         design,
-        **keys.model_dump(include={"replications", "precision", "relative_precision", "max_replications", "level"}),
-        common=keys.random_numbers != "independent",
+        **keys.model_dump(include={"precision", "relative_precision", "max_replications", "level"}),
+        **bench.replicating(),
         antithetic=keys.random_numbers == "antithetic",
         **bench.running("design"),
     )
@@ -41,13 +44,26 @@ def run_design(bench: Bench, result: StudyResult) -> StudyResult:
     return replace(result, failure=f"No run of the design gave a result. {' '.join(results.warnings)}")
 
 
-def plan_design(bench: Bench, held: Mapping[str, Any]) -> doe.Design:
-    """Return the design that the study file asks for, or one that suits its factors and its metamodel."""
-    keys, factors, rules = bench.study.keys, bench.factors(held), bench.constraints(held)
-    options = keys.design.model_dump(exclude={"enabled", "kind"}, exclude_none=True)
-    kind, model = keys.design.kind, _terms_to_plan_for(keys.fit.model, factors)
+def _design_or_substitute(bench: Bench, held: Mapping[str, Any]) -> doe.Design:
+    """Plan the design. Its keys were written before anyone knew how many factors screening would keep."""
+    keys = bench.study.keys.design
+    try:
+        return _plan_design(bench, held, keys.kind, keys.options)
+    except ValueError as error:
+        if not held or (keys.kind == "auto" and not keys.options):
+            raise
+        reason = str(error).removeprefix("design: ")
+        bench.warnings.append(f"[design] was set aside, as it does not suit the factors that screening kept. {reason}")
+    return _plan_design(bench, held, "auto", {})
+
+
+def _plan_design(bench: Bench, held: Mapping[str, Any], kind: str, options: dict[str, Any]) -> doe.Design:
+    """Return the design of this kind, or one that suits the factors and the metamodel."""
+    factors, rules = bench.factors(held), bench.constraints(held)
+    model = _terms_to_plan_for(bench.study.keys.fit.model, factors)
     counts = [factor.count for factor in factors.values()]
-    if kind == "auto" and set(options) <= {"runs"}:
+    automatic = kind == "auto" and set(options) <= {"runs"}
+    if automatic:
         if math.prod(counts) <= options.get("runs", _WHOLE_GRID):
             kind, options = "full", {"levels": dict(zip(factors, map(int, counts), strict=True))}
         elif not all(isinstance(rule, doe.Constraint) for rule in rules):
@@ -60,7 +76,8 @@ def plan_design(bench: Bench, held: Mapping[str, Any]) -> doe.Design:
         raise ValueError("No point of the design keeps optimize.constraints. Check them against the factors' limits.")
     if all(allowed):
         return design
-    bench.warnings.append(f"{sum(~allowed)} of the design's {len(design)} points break a constraint, and were not run.")
+    if not automatic:
+        bench.warnings.append(f"{sum(~allowed)} of the design's {len(design)} points break a constraint and were cut.")
     return doe.Design.from_table(design.table[allowed], factors)
 
 
@@ -98,13 +115,12 @@ def fit_metamodels(bench: Bench, result: StudyResult) -> StudyResult:
         metamodel=keys.fit.model,
         accuracy={name: keys.responses[name].accuracy for name in study.responses if keys.responses[name].accuracy},
         signs={name: {k: sign for k, sign in study.signs(name).items() if k in factors} for name in study.responses},
-        replications=keys.run.replications,
         points=keys.validation.points,
         rounds=keys.validation.rounds,
         budget=keys.fit.budget,
         constraints=bench.constraints(result.held),
-        common=keys.run.random_numbers != "independent",
         level=keys.run.level,
+        **bench.replicating(),
         **bench.running("validation"),
     )
     bench.record("validation", refined.table, result.held)

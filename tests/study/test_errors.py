@@ -33,6 +33,13 @@ def one_message(outcome, status, *parts):
         ("[responses]", '[design]\nkind = "cubes"\n[responses]', ["design", "'cubes'"]),
         ("[responses]", '[design]\nkind = "lhs"\n[responses]', ["needs runs"]),
         ("[responses]", '[optimize]\nconstraints = ["x + w <= 1"]\n[responses]', ["'w'", "no factor"]),
+        ("[responses]", "[optimize]\nbudget = 3\n[responses]", ["optimize.budget", "10"]),
+        ("[responses]", "[validate]\nrounds = 0\n[responses]", ["validate.rounds"]),
+        ("[responses]", "[run]\nmax_replications = 9\n[responses]", ["run.precision"]),
+        ("[responses]", '[screen]\n[fit]\nmodel = ["x", "xx"]\n[responses]', ["fit.model", "'xx'"]),
+        ("[responses]", '[design]\nkind = "fraction"\n[responses]', ["Give runs or resolution"]),
+        ("[responses]", "[screen]\nbudget = 2\n[responses]", ["screen: budget is 2"]),
+        ("seed = 3", "design = false\noptimize = false", ["No stage is left"]),
         ('goal = "min"', "formula = \"__import__('os').mkdir('made')\"", ["Cannot read the formula"]),
     ],
 )
@@ -69,6 +76,16 @@ def test_nothing_feasible_is_said_and_reported(command, bowl, no_plots):
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["optimum"] is None and summary["failure"]
     assert "The study has no answer" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_late_mistake_keeps_the_report(command, bowl, no_plots):
+    path = bowl('[screen]\nkeep = ["x", "y"]\n[design]\nkind = "box-behnken"')
+    one_message(command("run", path, "--out", "out"), 2, 'design.kind = "composite"')
+    assert json.loads(Path("out/summary.json").read_text())["runs"]["total"] > 0
+
+
+def test_unnamed_value_is_explained(command, bowl):
+    one_message(command("run", bowl(body="return x")), 2, "'y'", "{'cost': value}")
 
 
 def test_init_keeps_changed_files(command):

@@ -10,6 +10,7 @@ import pytest
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 QUICK = "[optimize]\nbudget = 100\n"
+DESIGN_ONLY = "[fit]\nenabled = false\n[optimize]\nenabled = false\n"
 
 
 def run(command, path, *more):
@@ -73,6 +74,47 @@ def test_stages_can_be_switched_off(command, bowl):
     summary = run(command, bowl("[optimize]\nenabled = false\n[validate]\nenabled = false"))
     assert stages() == {"design"} and summary["optimum"] is None
     assert summary["metamodels"]["cost"]["canonical"]["point"] == pytest.approx({"x": 1, "y": 2}, abs=0.05)
+
+
+def test_deterministic_model_is_not_replicated(command, bowl):
+    run(command, bowl("[optimize]\nenabled = false", body="return {'cost': x**2 + y / 3}"))
+    assert pd.read_csv("out/results.csv")["stage"].value_counts().to_dict() == {
+        "design": 11,
+        "validation": 10,
+        "pilot": 4,
+    }
+
+
+def test_precision_adds_replications(command, bowl):
+    run(command, bowl(f"{DESIGN_ONLY}[run]\nprecision = 0.03"))
+    assert pd.read_csv("out/results.csv").groupby("point").size().min() > 20
+
+
+def test_single_replication_shares_no_seed(command, bowl):
+    run(command, bowl(f"{DESIGN_ONLY}[run]\nreplications = 1"))
+    assert pd.read_csv("out/results.csv")["seed"].is_unique
+
+
+def test_crash_costs_only_its_run(command, bowl):
+    path = bowl(f"{DESIGN_ONLY}[run]\nreplications = 1", body="import os; x + y == 9 and os._exit(0)")
+    assert run(command, path)["runs"] == {"total": 11, "without_result": 1}
+
+
+def test_model_that_cannot_travel_runs_in_this_process(command, bowl):
+    path = bowl(DESIGN_ONLY, body="LOCK.locked()")
+    Path("model.py").write_text("import threading\nLOCK = threading.Lock()\n" + Path("model.py").read_text())
+    assert run(command, path)["runs"] == {"total": 55, "without_result": 0}
+
+
+def test_constraint_that_cannot_be_calculated_is_broken(command, bowl):
+    run(command, bowl(f'{DESIGN_ONLY}constraints = ["log(x) / y <= 1"]\n[design]\nkind = "full"\nlevels = 3'))
+    assert pd.read_csv("out/results.csv").eval("x > 0 and y > 0").all()
+
+
+def test_screening_leaves_later_tables_usable(command, write):
+    more = 'y = {}\n[fit]\nmodel = ["x0", "x4"]\n[validate]\nenabled = false\n[design]\nkind = "box-behnken"'
+    summary = run(command, many_factors(write, 6, "5 * x['x0']", more=more))
+    assert summary["screening"]["important"] == ["x0", "x4"] and "set aside" in summary["warnings"][0]
 
 
 def test_failed_metamodel_is_replaced(command, bowl):

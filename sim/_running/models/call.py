@@ -96,7 +96,10 @@ class Caller:
         outputs: Outputs = {}
         for name in named if self.outputs is None else self.outputs:
             if name not in named:
-                cause = f"The model returns no response {name!r}. {did_you_mean(name, named)}"
+                cure = did_you_mean(name, named)
+                if named.get("y", named) is returned:
+                    cure = f"A value without a name is the response 'y'. Use that name, or return {{{name!r}: value}}."
+                cause = f"The model returns no response {name!r}. {cure}"
                 raise RunFailed(Failure(cause, misnamed=True))
             if name in setting or name in OWN_COLUMNS:
                 raise RunFailed(Failure(name_clash(name), misnamed=True))
