@@ -175,7 +175,8 @@ def analyse(
         needed = int(float(f"{(skip or 0) + finding.factor * batches.length:.2g}"))
         if period := cycle(batches.means[:, finding.cut :]):
             period *= batches.length / batches.means.shape[1]
-            reason = f"it runs in a cycle of about {float(f'{period:.3g}'):,g} values, and holds too few of them"
+            reason = f"it runs in a cycle of about {float(f'{period:.3g}'):,g} values, "
+            reason += "and holds too few of them" if length < 30 * period else "beside which slower waves remain"
             needed = int(float(f"{max(100 * period, 2 * length):.2g}"))
     table = quantile_table(settled, probabilities, level)
     if settled is not None:
