@@ -69,7 +69,9 @@ def build_design(
     known = inspect.signature(KINDS[kind]).parameters
     for name in given.keys() - known.keys():
         takers = [other for other, function in KINDS.items() if name in inspect.signature(function).parameters]
-        raise ValueError(f"{name} does not go with the kind {kind!r}. Remove it, or choose from {', '.join(takers)}.")
+        raise ValueError(
+            f"{name} does not go with the kind {kind!r}. Remove it, or choose the kind {' or '.join(takers)}."
+        )
     if "blocks" in given and "bool" in str(known["blocks"].annotation):
         if given["blocks"] > 2:
             raise ValueError(f"The kind {kind!r} has one or two blocks, not {given['blocks']}. Lower blocks.")

@@ -37,8 +37,10 @@ def meaning(resolution: float) -> str:
 
 
 def _shortened(lines: list[str], cure: str) -> list[str]:
-    rest = len(lines) - _MOST_LINES
-    return lines if rest <= 1 else [*lines[:_MOST_LINES], f"  … and {rest} more; {cure}."]
+    # Lines of long names each fill a paragraph.
+    most = _MOST_LINES if max(map(len, lines), default=0) < 250 else 2
+    rest = len(lines) - most
+    return lines if rest <= 1 else [*lines[:most], f"  … and {rest} more; {cure}."]
 
 
 def confounding(design: "Design") -> list[str]:

@@ -46,6 +46,8 @@ def choose_response(table: Table, asked: str | None) -> str:
     if len(table.responses) == 1:
         return table.responses[0]
     names = table.responses or [name for name in table.candidates if name not in (table.factors or ())]
+    if is_results(table):
+        names = [name for name in table.frame.loc[:, "status":] if name in names and table.holds_numbers(name)]
     raise ValueError(f"{table.path}: Name the response with --response. The columns are {', '.join(map(repr, names))}.")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from simdoe._analysis.runs import is_results, warn
-from simdoe._files import Table
+from simdoe._files import Table, loosely
 
 Samples = dict[str, pd.Series]
 
@@ -54,14 +54,14 @@ def _shared(first: Table, second: Table) -> dict[str, tuple[str, str]]:
         ours, theirs = ([name for name in side if name not in counting] for side in (ours, theirs))
     if len(ours) == len(theirs) == 1:
         return {ours[0] if first.has_header else theirs[0] if second.has_header else "value": (ours[0], theirs[0])}
-    known = {name.casefold(): name for name in theirs}
-    shared = {name: (name, known[name.casefold()]) for name in ours if name.casefold() in known}
+    known = {loosely(name): name for name in theirs}
+    shared = {name: (name, name if name in theirs else known[loosely(name)]) for name in ours if loosely(name) in known}
     if not shared:
         raise ValueError(
             f"The files share no column of numbers: {first.path} has {ours}, and {second.path} has {theirs}. "
             "Give the columns to compare the same name."
         )
-    if alone := [name for name in (*ours, *theirs) if name.casefold() not in map(str.casefold, shared)]:
+    if alone := [name for name in (*ours, *theirs) if loosely(name) not in map(loosely, shared)]:
         warn(f"Only one of the files has {', '.join(map(repr, alone))}, which is therefore not compared.")
     return shared
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import doe
-from simdoe._analysis.runs import warn
+from simdoe._analysis.runs import is_results, warn
 from simdoe._analysis.traces import Measured, event_column, measure_trace
 from simdoe._files import Table
 
@@ -47,6 +47,8 @@ def read_series(
     """Return the series, and a sentence on how the file was understood."""
     if layout not in LAYOUTS:
         raise ValueError(f"Unknown --layout {layout!r}. {doe.did_you_mean(layout, LAYOUTS)}")
+    if is_results(table):
+        raise ValueError(f"{table.path} holds one result per run, and no series over time. Give it to simdoe fit.")
     event = event_column(table, strict=layout != "trace") if layout in ("auto", "trace") else None
     chosen = [] if event else [table.column(name) for name in columns]
     runs = table.column(replication) if replication else _replication_column(table, chosen)
@@ -69,7 +71,7 @@ def read_series(
             raise ValueError(f"{table.path}: A trace needs a column of times. Name it with --time.")
         others = [name for name in table.frame if name not in (clock, event, runs)]
         found = _from_trace(table, *measure_trace(table, groups, times, event, others, interval), columns)
-        return found, f"The file is a trace of events{apart}."
+        return found, f"The file is a trace of events{apart}. Each value is a mean over an interval, not one job's."
     if interval is not None:
         raise ValueError(f"{table.path} is no trace of entries and exits, so --interval does not apply. Leave it out.")
     if layout == "auto" and runs is None:
@@ -120,9 +122,9 @@ def _time_column(table: Table, taken: Sequence[str | None], *, any_order: bool) 
     dates = [name for name in others if _holds_dates(table.frame[name])]
     for name in _named(table, _TIME, taken):
         # A column of durations may be called "time" too, but it does not keep rising.
-        if name in numeric and (
-            any_order or (table.frame[name].diff() > 0).mean() > 0.9 or _is_grid(table.frame[name])
-        ):
+        if name in numeric and ((table.frame[name].diff() > 0).mean() > 0.9 or _is_grid(table.frame[name])):
+            return name
+        if any_order and table.holds_numbers(name):
             return name
     if dates:
         return dates[0]

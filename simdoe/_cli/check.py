@@ -23,7 +23,7 @@ def check(options: Options) -> None:
         found, model = check_design(design, options)
     page = design_page(design, found, model)
     guessed = not (sheet.declared or options.factor)
-    taken = f"Taken as factors: {cells.listing(design.factors, 30)}. --response names a column that is none."
+    taken = f"Taken as factors: {cells.listing(design.factors, 30)}. Exclude a column with --response."
     page = replace(page, title=f"Design in {options.file}", trust=[*[taken] * guessed, *page.trust])
     show(page, design_data(design, found), warnings, options)
 

@@ -28,7 +28,7 @@ _PHRASES = {
     r"pass inside=False": "give --beyond-limits",
     r"\bmodel='(\w+)'": r"--model \1",
     r"set block='seed'": "give --block seed",
-    r"; not_estimable lists all": "; --json lists all",
+    r"; (not_estimable|aliases\(\)) lists all": "; --json of simdoe check lists all",
     r"Add runs, drop terms, or use metamodel\.effects": "Add runs or drop terms",
     r"Use metamodel\.select, or add runs": "Add runs",
     r" Other terms are partly aliased with these; metamodel\.select looks for them\.": " Others are partly aliased.",

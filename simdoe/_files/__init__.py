@@ -1,5 +1,6 @@
 """The one reader of users' files, and the writers."""
 
+from simdoe._files.names import loosely
 from simdoe._files.reading import read_table
 from simdoe._files.run_sheet import protect_run_sheet, write_run_sheet
 from simdoe._files.table import Table
@@ -8,6 +9,7 @@ from simdoe._files.writing import write_atomically, write_table
 
 __all__ = [
     "Table",
+    "loosely",
     "protect_run_sheet",
     "read_table",
     "read_text",

@@ -1,6 +1,7 @@
 """Read a column of text as the levels of a factor."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ def _equals(level: str, number: float) -> bool:
         return False
 
 
+def _doubt_single_level(cells: pd.Series, found: list[str]) -> None:
+    counts = cells.value_counts()
+    if len(counts) > 2 and counts.iloc[-1] == 1 and counts.iloc[-2] > 2:
+        row = (cells == counts.index[-1]).idxmax()
+        found.append(f"Row {row}, column {cells.name!r}: the level {cells[row]!r} occurs only here. Is it misspelt?")
+
+
 def observed_levels(cells: pd.Series, numbers: np.ndarray, found: list[str]) -> pd.Series:
     """Give levels that differ only in case or spaces their most frequent spelling, and warn of doubtful columns."""
     count = np.count_nonzero(~np.isnan(numbers))
@@ -51,7 +59,9 @@ def observed_levels(cells: pd.Series, numbers: np.ndarray, found: list[str]) -> 
             "factor, move the unit to the header."
         )
     usual: dict[str, str] = {}
-    meant = {text: usual.setdefault("".join(text.casefold().split()), text) for text in spellings}
+    forms = {text: "".join(unicodedata.normalize("NFKC", text).casefold().split()) for text in spellings}
+    meant = {text: usual.setdefault(form, text) for text, form in forms.items()}
+    _doubt_single_level(cells.map(meant), found)
     # If nothing else tells the levels apart, as with "a" and "A", the case is meant.
     if len(usual) in (1, len(spellings)):
         return cells

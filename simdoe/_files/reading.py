@@ -46,7 +46,9 @@ def read_table(
         grid = read_grid(read_bytes(path), found, encoding=encoding, delimiter=delimiter, decimal=mark, sheet=sheet)
         return _build(str(path), grid, find_layout(grid, header_row, found), mark, categorical, found)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        # A wrong guess at the code page shows as a name or level that does not match.
+        guessed = [text for text in found if "--encoding" in text]
+        raise ValueError(" ".join([f"{path}: {error}", *guessed])) from None
 
 
 def _build(

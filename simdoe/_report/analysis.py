@@ -54,10 +54,8 @@ def _findings(found: Analysis, two_level: bool) -> list[Block]:
         blocks += optima.answer_blocks(best, {}, cells.setting_table(setting, fit.factors))
         if idle:
             held = {name: best.x[name] for name in idle}
-            kept = (
-                doe.format_setting(held) if len(held) <= 6 else f"the other {len(held)}, at their middle or first level"
-            )
-            blocks.append(f"Factors without a clear effect are held: {kept}.")
+            where = doe.format_setting(held) if len(held) <= 6 else "their middle or first level"
+            blocks.append(f"Factors without a clear effect are left out of this prediction, and held at {where}.")
         if found.validation is not None and not found.validation.valid:
             blocks.append("The metamodel failed its validation, so this prediction may be far outside its interval.")
     stationary = metamodels.stationary_point(fit)

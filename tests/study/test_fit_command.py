@@ -188,3 +188,9 @@ def test_nothing_to_fit(command, write, files, part):
     write("r.csv", "x,y\n1,5\n2,5\n3,5\n")
     outcome = command("fit", *files, "--response", "y")
     assert outcome.status == 2 and part in outcome.err
+
+
+def test_misspelt_level_is_pointed_out(command, write):
+    write("r.csv", "rule,y\n" + "fifo,1\nlifo,2\n" * 3 + "ｆｉｆｏ,1.1\nfiof,1.2\n")
+    warnings = command("check", "r.csv", "--response", "y").err
+    assert "Row 9, column 'rule': the level 'fiof' occurs only here" in warnings and "read as 'fifo'" in warnings

@@ -131,3 +131,11 @@ def test_compare_passes_over_a_counter_and_doubts_the_pairing(command, write):
     write("b.csv", "day,wait\n4,4.3\n3,4.0\n2,4.4\n1,4.9\n")
     outcome = command("compare", "a.csv", "b.csv", "--paired", "--json")
     assert list(outcome.json["responses"]) == ["wait"] and "different orders" in outcome.err
+
+
+def test_compare_reproduces_the_textbook_example(command, write):
+    write("real.csv", "126.97\n124.31\n126.68\n122.66\n127.23\n")
+    write("model.csv", "118.21\n120.22\n122.45\n122.68\n119.40\n")
+    for more, ends in (([], (2.661, 7.295)), (["--paired"], (1.649, 8.307))):
+        found = command("compare", "real.csv", "model.csv", "--level", 0.9, "--json", *more).json
+        assert (found["low"], found["high"]) == pytest.approx(ends, abs=5e-4)
