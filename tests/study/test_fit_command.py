@@ -191,6 +191,6 @@ def test_nothing_to_fit(command, write, files, part):
 
 
 def test_misspelt_level_is_pointed_out(command, write):
-    write("r.csv", "rule,y\n" + "fifo,1\nlifo,2\n" * 3 + "ｆｉｆｏ,1.1\nfiof,1.2\n")
+    write("r.csv", "rule,y\n" + "fifo,1\nlifo,2\n" * 3 + "\uff46ifo,1.1\nfiof,1.2\n")
     warnings = command("check", "r.csv", "--response", "y").err
     assert "Row 9, column 'rule': the level 'fiof' occurs only here" in warnings and "read as 'fifo'" in warnings
