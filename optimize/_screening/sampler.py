@@ -160,7 +160,7 @@ class Sampler:
             else:
                 self.failures[point] += 1
                 self._first_failure = self._first_failure or (
-                    f"The first, point {number} of the runs with seed {table['seed'].iloc[row]}: {verdict}"
+                    f"The first, with seed {table['seed'].iloc[row]}: {verdict.removeprefix('failed: ')}"
                 )
         patience = 2 if self.deterministic else self._patience
         self.broken |= {point for point in points if self.failures[point] >= self._successes[point] + patience}
@@ -186,7 +186,9 @@ class Sampler:
     def check_any_success(self) -> None:
         """Raise ModelError if no run has given a result."""
         if not self._first:
-            raise sim.ModelError(f"The model gave no result in {self.calls} runs. {self._first_failure}")
+            cure = ". Narrow the factors' ranges, run longer, or set the warm-up to 0 if the model is meant to end."
+            cure *= "not stationary" in self._first_failure
+            raise sim.ModelError(f"The model gave no result in {self.calls} runs. {self._first_failure}{cure}")
 
     def runs(self) -> pd.DataFrame:
         """Return every call, with points and replications numbered across the batches."""

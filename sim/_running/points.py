@@ -16,6 +16,7 @@ Settings: TypeAlias = doe.Design | pd.DataFrame | Mapping[str, Any] | Sequence[M
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _SCATTERED = 2000
+_MOST_NAMED = 8
 
 
 class Points:
@@ -64,7 +65,9 @@ class Points:
         return turns
 
     def describe(self, point: int) -> str:
-        return doe.format_setting(self.setting(point)) or "the only setting"
+        setting = list(self.setting(point).items())
+        more = f" and {len(setting) - _MOST_NAMED:,} more factors" * (len(setting) > _MOST_NAMED + 1)
+        return doe.format_setting(dict(setting[:_MOST_NAMED] if more else setting)) + more or "the only setting"
 
 
 def _from_table(table: pd.DataFrame) -> dict[str, NDArray]:

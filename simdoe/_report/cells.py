@@ -80,7 +80,8 @@ def plain(table: pd.DataFrame, index: str | None = None, digits: int = 4) -> pd.
     """Turn any table into text. `index` names a first column for its index."""
     columns = [(index, list(map(str, table.index)))] if index else []
     for name, column in table.items():
-        write = p_value if name == "p" else lambda value: number(value, digits)
+        # Tables of tests have an index. In a table of runs, p is a factor.
+        write = p_value if name == "p" and index else lambda value: number(value, digits)
         columns.append((str(name), [write(value) for value in column.tolist()]))
     return pd.DataFrame(zip(*(cells for _, cells in columns), strict=True), columns=[name for name, _ in columns])
 

@@ -81,7 +81,7 @@ def _factor_lines(result: StudyResult) -> list[Block]:
     text += f"It discarded {cells.listing(result.held)}, as having little or no effect."
     if result.restored:
         text += f" Near the optimum {cells.listing(result.restored)} mattered after all, so the search included that."
-    if len(result.held) - len(result.restored) > _MOST_HELD_SHOWN:
+    if result.optimum is None or len(result.held) - len(result.restored) > _MOST_HELD_SHOWN:
         text += " Each discarded factor stays at its middle, or at its hold. summary.json lists these values."
     return [text]
 

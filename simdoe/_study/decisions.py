@@ -73,7 +73,10 @@ def _predicted_optimum(bench: Bench, result: StudyResult) -> optimize.Optimum | 
     # The runs that follow settle whatever this would warn of.
     with collected_warnings():
         fits = {name: result.fits[name] for name in goals}
-        return optimize.on_metamodel(fits, goal=goals, constraints=bench.constraints(result.held))
+        try:
+            return optimize.on_metamodel(fits, goal=goals, constraints=bench.constraints(result.held))
+        except ValueError:
+            return None  # Failed runs left the fits too little of some factor's range.
 
 
 def _best_run(bench: Bench, result: StudyResult) -> dict[str, Any] | None:
@@ -93,12 +96,15 @@ def select(bench: Bench, result: StudyResult) -> StudyResult:
     with at_key("select", "systems"):
         systems = [_system(given, study.factors) for given in keys.systems] if keys.systems else _grid(study.factors)
     allowed = [system for system in systems if bench.allows(system)]
+    if len(allowed) < 2:
+        raise ValueError(f"[select] needs two or more systems that keep the constraints, and has {len(allowed)}.")
     if len(allowed) < len(systems):
         bench.warnings.append(f"{len(systems) - len(allowed)} of {len(systems)} systems break a constraint.")
     ((response, goal),) = study.goals.items()
+    named = {doe.format_setting(system): system for system in allowed}
     found = optimize.select_best(
         study.model,
-        {doe.format_setting(system): system for system in allowed},
+        named if len(named) == len(allowed) else allowed,
         indifference=keys.indifference,
         goal=str(goal.aim),
         level=keys.probability,

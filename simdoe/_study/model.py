@@ -78,10 +78,31 @@ def _network(described: dict[str, Any], inputs: list[str], study: StudyKeys, mid
     if ("horizon" in described) == ("customers" in described):
         raise ValueError("[network] needs either horizon or customers, to say when a run ends. Give exactly one.")
     if not study.calibrate:
-        with at_key("network"):
-            filled = _filled(arguments, {**study.model.fixed, **middle})
-            sim.Simulation(**{key: filled[key] for key in filled if key not in ("horizon", "customers")}, rng=0)
+        _check_network(arguments, study, {**study.model.fixed, **middle})
     return NetworkModel(arguments)
+
+
+def _check_network(arguments: Mapping[str, Any], study: StudyKeys, middle: Mapping[str, Any]) -> None:
+    """Build the network at the middle, at each level that is a word, and a hair beside each continuous value."""
+
+    def build(setting: Mapping[str, Any]) -> None:
+        try:
+            filled = _filled(arguments, setting)
+        except ArithmeticError:
+            return  # The runs at such a setting fail, and say why.
+        sim.Simulation(**{key: filled[key] for key in filled if key not in ("horizon", "customers")}, rng=0)
+
+    with at_key("network"):
+        build(middle)
+        for name, keys in study.factors.items():
+            for level in (level for level in keys.levels or () if isinstance(level, str)):
+                build({**middle, name: level})
+            if isinstance(value := middle[name], float) and value.is_integer() and not keys.levels and not study.select:
+                try:
+                    build({**middle, name: value + 1e-3})
+                except ValueError as error:
+                    if "whole number" in str(error):
+                        raise ValueError(f"{error} Give the factor {name!r} the key integer = true.") from None
 
 
 # Keys whose text is a word of the simulator's, or names a station. Any other text stands for a number.

@@ -91,8 +91,8 @@ def _run_stages(bench: Bench) -> tuple[StudyResult, bool]:
             result = stage(bench, result)
         except sim.ModelError as error:
             if bench.table().empty:
-                raise
-            return replace(result, failure=str(error)), False
+                raise sim.ModelError(reworded(str(error))) from error.__cause__
+            return replace(result, failure=reworded(str(error))), False
         except ValueError as error:
             if bench.table().empty:
                 raise ValueError(f"{bench.study.path}: {reworded(str(error))}") from None

@@ -32,7 +32,7 @@ class NetworkKeys(Keys):
     classes: dict[str, dict[str, Any]] | None = None
     horizon: Positive | str | None = None
     customers: Count | str | None = None
-    interval: Positive | str = 1
+    interval: Positive | str = 1.0
     align: str | None = None
     max_population: Count | None = None
 

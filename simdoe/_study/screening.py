@@ -38,7 +38,7 @@ def screen(bench: Bench, result: StudyResult) -> StudyResult:
         many = [name for name, f in study.factors.items() if isinstance(f, doe.Categorical) and f.count > 2]
         keep += many
         with at_key("screen"):
-            screenings = _by_groups(bench, keys, {name: study.held[name] for name in [*many, *study.constrained]})
+            screenings = _by_groups(bench, keys, {name: study.held[name] for name in many} | _allowed_values(bench))
     kept = {*keep, *(name for found in screenings for name in (*found.important, *found.undecided))}
     if screenings and not kept:
         bench.warnings.append("Screening found no factor above its threshold, so all stay in. Lower screen.threshold.")
@@ -64,10 +64,22 @@ def _by_fraction(bench: Bench, keys: ScreenKeys, keep: list[str]) -> optimize.Fa
     return found
 
 
+def _allowed_values(bench: Bench) -> dict[str, Any]:
+    """Return values near the middle that keep the constraints, for the factors that those name."""
+    study = bench.study
+    if bench.allows(study.held):
+        return {name: study.held[name] for name in study.constrained}
+    coded = bench.rng("allowed values").uniform(-1, 1, (2000, len(study.constrained)))
+    coded = coded[np.argsort((coded**2).sum(axis=1))]
+    tried = doe.Design.from_coded(coded, {name: study.factors[name] for name in study.constrained})
+    for values in tried.table.to_dict("records"):
+        if bench.allows(values):
+            return values
+    raise ValueError("No setting was found that keeps optimize.constraints. Give their factors a hold that does.")
+
+
 def _by_groups(bench: Bench, keys: ScreenKeys, aside: Mapping[str, Any]) -> list[optimize.Screening]:
     study, factors = bench.study, bench.factors(aside)
-    if not bench.allows(study.held):
-        raise ValueError("Screening holds the constrained factors at values that break a constraint. Set their hold.")
     thresholds = dict.fromkeys(study.responses, keys.threshold) if keys.threshold else _thresholds(bench, aside)
     screenings = []
     for response, threshold in thresholds.items():

@@ -60,6 +60,16 @@ def test_network_keys_are_checked_before_any_run(command, examples, write):
     one_message(command("run", path), 2, "service_maen", "service_mean")
 
 
+@pytest.mark.parametrize(
+    ("key", "factor", "part"),
+    [("servers", "[1, 3]", "integer = true"), ("discipline", '{ levels = ["fifo", "lifo", "last"] }', "'last'")],
+)
+def test_network_factors_are_checked_before_any_run(command, write, key, factor, part):
+    station = f'[network]\nhorizon = 9\n[network.stations.a]\narrival_rate = 1\nservice_rate = 2\n{key} = "n"'
+    path = write("study.toml", f"{station}\n[factors]\nn = {factor}\n[responses]\npopulation = {{}}")
+    one_message(command("run", path), 2, part)
+
+
 def test_model_that_raises(command, bowl):
     outcome = command("run", bowl(body="1 / 0"), "--out", "out")
     one_message(outcome, 1, "ZeroDivisionError", "model.py", "line 2")

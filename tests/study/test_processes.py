@@ -28,6 +28,13 @@ def test_importing_the_packages_loads_no_heavy_library():
     assert "doe" in loaded and not loaded & {"matplotlib", "sklearn", "statsmodels", "optuna", "numba"}
 
 
+def test_files_in_the_current_folder_hide_no_module(write, tmp_path):
+    for name in ("sim.py", "random.py"):
+        write(name, "raise RuntimeError")
+    ended = subprocess.run([*SIMDOE, "run", "gone.toml"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert ended.returncode == 2, ended.stderr
+
+
 def test_killed_study_resumes_to_the_same_results(command, bowl, no_plots):
     # The model counts its calls in a file, and hangs in the optimisation for as long as a flag is set.
     body = (

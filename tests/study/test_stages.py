@@ -152,6 +152,18 @@ def test_hundreds_of_factors(command, write, sign, method):
     assert found["important"] == ["x7", "x120"] and method in found["methods"][0]
 
 
+def test_group_screening_finds_values_that_keep_a_constraint(command, write):
+    more = 'y = {}\n[design]\nenabled = false\n[optimize]\nconstraints = ["x0 + x1 >= 1.5"]'
+    found = run(command, many_factors(write, 31, "9 * x['x7']", more=more))["screening"]
+    assert found["important"] == ["x0", "x1", "x7"] and pd.read_csv("out/results.csv").eval("x0 + x1 >= 1.5").all()
+
+
+def test_factor_named_p_is_no_p_value(command, write):
+    write("model.py", "def f(p):\n    return len(p)")
+    tables = '[model]\npython = "model.py:f"\n[factors]\np = { levels = ["a", "bb"] }\n[responses]\ny = {}\n'
+    assert "bb" in command("run", write("study.toml", tables + DESIGN_ONLY)).out
+
+
 def test_external_command(command, write):
     write("plant.py", "import sys\nprint('{\"cost\": %r}' % (float(sys.argv[1]) - 3)**2)")
     argv = json.dumps([sys.executable, "-S", "{folder}/plant.py", "{x}"])
