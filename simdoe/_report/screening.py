@@ -20,7 +20,7 @@ def screening_table(found: Screening, *, brief: bool = False) -> Table:
     if isinstance(found, optimize.FactorialScreening):
         table = table.sort_values("kept", ascending=False, kind="stable")
         shown = cells.plain(table[["kept", "reason"]], "factor")
-        return Table(f"The verdict on each factor, with {cells.percent(found.level)} intervals", shown, brief=brief)
+        return Table(f"The verdict on each factor, at {cells.percent(found.level)} confidence", shown, brief=brief)
     table = table[table["effect"].notna() | (table["verdict"] != "unimportant")]
     shown = cells.estimates(table, "effect", "factor", found.level, verdict=table["verdict"])
     return Table(f"Change in {found.response} from a factor's low to its high limit", shown, brief=brief)

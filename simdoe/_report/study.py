@@ -4,6 +4,7 @@ import platform
 from dataclasses import replace
 from importlib.metadata import version
 
+import numpy as np
 import pandas as pd
 
 import optimize
@@ -78,7 +79,8 @@ def _factor_lines(result: StudyResult) -> list[Block]:
     if not result.held:
         return [f"Screening kept all {total}."]
     text = f"Of the {total}, screening kept {cells.listing(result.important, 30)}. "
-    text += f"It discarded {cells.listing(result.held)}, as having little or no effect."
+    others = f"the other {len(result.held):,}" if len(result.held) > _MOST_HELD_SHOWN else cells.listing(result.held)
+    text += f"It discarded {others}, as having little or no effect."
     if result.restored:
         text += f" Near the optimum {cells.listing(result.restored)} mattered after all, so the search included that."
     if result.optimum is None or len(result.held) - len(result.restored) > _MOST_HELD_SHOWN:
@@ -106,7 +108,8 @@ def _trust_lines(result: StudyResult) -> list[str]:
         if check is None:
             lines.append(f"{subject} was not validated.")
         elif check.valid:
-            error = f"{cells.number(check.rmse, 2)} {result._study.units[name]}".strip()
+            # With shared seeds, errors far below the noise are luck.
+            error = f"{cells.number(np.fmax(check.rmse, check.noise), 2)} {result._study.units[name]}".strip()
             exact = check.rmse <= 1e-10 * result.table[name].abs().max()
             how = "which it matches exactly" if exact else f"with a typical error of {error}"
             lines.append(f"{subject} passed its validation on fresh runs, {how}.")

@@ -15,6 +15,7 @@ from simdoe._messages import collected_warnings
 from simdoe._study.bench import Bench
 from simdoe._study.factors import checked_value
 from simdoe._study.parse import at_key
+from simdoe._study.probes import draws_random_numbers
 from simdoe._study.result import StudyResult
 from simdoe._study.screening import worth_restoring
 
@@ -59,6 +60,11 @@ def find_optimum(bench: Bench, result: StudyResult) -> StudyResult:
     bench.record(stages, best.table, held)
     if not best.feasible:
         return replace(result, optimum=best, failure=best.explanation)
+    if (best.responses["low"] == best.responses["high"]).all() and draws_random_numbers(bench, [dict(best.x)], held):
+        bench.warnings.append(
+            "The model takes random numbers, yet its runs at the best setting agree. If it has rare events that they "
+            "missed, the figures leave those out. Make each run long enough to meet them."
+        )
     return replace(result, optimum=replace(best, x={name: (held | best.x)[name] for name in study.factors}))
 
 

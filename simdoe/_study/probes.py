@@ -5,8 +5,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 import doe
 import sim
 from simdoe._study.bench import Bench
@@ -24,37 +22,39 @@ def can_run_apart(study: Study) -> bool:
 
 
 def is_deterministic(bench: Bench, design: doe.Design, held: Mapping[str, Any]) -> bool:
-    """Tell whether repeated runs agree. Any doubt counts as noise."""
+    """Tell whether the model is free of noise. Runs that agree may just have missed a rare event."""
     if bench.saw_noise():
         return False
-    options = bench.running("design") | {"progress": False}
-    rng, names = options.pop("rng"), list(bench.study.keys.responses)
     settings = design.table.drop_duplicates().to_dict("records")
+    options: dict[str, Any] = bench.running("design") | {"progress": False}
+    rng, common = options.pop("rng"), bench.study.keys.run.random_numbers != "independent"
     with sim.Runner(bench.model(held), **options) as runner:
         # These are the design's own first runs, so with a store they cost nothing.
-        common = bench.study.keys.run.random_numbers != "independent"
         runs = runner.run(settings[:1], replications=2, rng=rng, common=common).table
-        worked = (runs["status"] == "ok").all()
-        if worked and not _repeats(runs, names):
-            return False
-        if worked and not _takes_random_numbers(bench.study.model):
-            return True
-        runs = runner.run(settings[1 :: len(settings) // 3 + 1], replications=2, rng=bench.rng("noise")).table
-    if not (runs["status"] == "ok").any():
-        return False  # The design's runs will show what is wrong.
-    bench.record("pilot", runs, held)
-    if not _repeats(runs := runs[runs["status"] == "ok"], names):
+    if (runs["status"] != "ok").any() or (runs[list(bench.study.keys.responses)].nunique() > 1).any():
         return False
-    # Counts and rare events agree too often by chance.
-    return not (_takes_random_numbers(bench.study.model) and (runs[names] % 1 == 0).all().any())
+    return not draws_random_numbers(bench, settings[:: len(settings) // 3 + 1], held)
 
 
-def _repeats(runs: pd.DataFrame, names: list[str]) -> bool:
-    points = runs.groupby("point")
-    return bool((points.size() > 1).all() and (points[names].nunique() == 1).all(axis=None))
+def draws_random_numbers(bench: Bench, settings: list[dict[str, Any]], held: Mapping[str, Any]) -> bool:
+    """Tell whether the model is given a seed or streams, or uses its generator at one of these settings."""
+    model, keys = bench.model(held), bench.study.keys.model
+    if keys.command:
+        template = (bench.study.path.parent / keys.template).read_bytes() if keys.template else b""
+        return any("{seed" in argument for argument in keys.command) or b"{seed" in template
+    function = model.function
+    takes = {"rng", "seed", "streams"} & set(inspect.signature(function).parameters)
+    if takes != {"rng"} or not keys.python:
+        return bool(takes)
 
+    def drew(rng: Any, **setting: Any) -> dict[str, float]:
+        before = rng.bit_generator.state
+        function(rng=rng, **setting)
+        # No factor has this name.
+        return {"stage": float(rng.bit_generator.state != before or rng.bit_generator.seed_seq.n_children_spawned)}
 
-def _takes_random_numbers(model: sim.Model) -> bool:
-    if not inspect.isfunction(model.function):
-        return True
-    return bool({"rng", "seed", "streams"} & set(inspect.signature(model.function).parameters))
+    options: dict[str, Any] = bench.running("draws") | {"progress": False, "store": None}
+    rng = options.pop("rng")
+    with sim.Runner(sim.Model(drew, fixed=model.fixed), **options) as runner:
+        runs = runner.run(settings, rng=rng).table
+    return "stage" not in runs or bool((runs["stage"] > 0).any())

@@ -30,6 +30,9 @@ _PHRASES = {
         "Give runs or resolution, or else generators alone"
     ),
     "The budget does not allow 3 fresh": "fit.budget does not allow 3 fresh",
+    "is not a database. Choose another path": "is not a database. Delete it, or choose another folder",
+    "malformed. Choose another path": "malformed. Delete it, or choose another folder",
+    "or list the model's terms without it": "switch [design] off, or list terms without it in fit.model",
     "max_runs=": "runs = ",
     "The nearest is runs=": "The nearest is runs = ",
     **{f"doe.{function}": f'design.kind = "{kind}"' for function, kind in _KINDS.items()},

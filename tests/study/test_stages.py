@@ -78,11 +78,14 @@ def test_stages_can_be_switched_off(command, bowl):
 
 def test_deterministic_model_is_not_replicated(command, bowl):
     run(command, bowl("[optimize]\nenabled = false", body="return {'cost': x**2 + y / 3}"))
-    assert pd.read_csv("out/results.csv")["stage"].value_counts().to_dict() == {
-        "design": 11,
-        "validation": 10,
-        "pilot": 4,
-    }
+    assert pd.read_csv("out/results.csv")["stage"].value_counts().to_dict() == {"design": 11, "validation": 10}
+
+
+def test_rare_event_is_not_taken_for_no_noise(command, bowl):
+    body = "return {'cost': x**2 + y / 3 + 100 * (rng.random() < 1e-6)}"
+    summary = run(command, bowl("[fit]\nenabled = false\n[optimize]\nbudget = 20", body=body))
+    assert len(pd.read_csv("out/results.csv").query("stage == 'design'")) == 55
+    assert any("rare events" in text for text in summary["warnings"])
 
 
 def test_precision_adds_replications(command, bowl):
