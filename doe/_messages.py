@@ -37,12 +37,15 @@ def listing(items: Iterable[object], *, most: int = 6) -> str:
 
 
 def format_estimate(value: float, half_width: float) -> str:
-    """Write `value` to the second digit of its interval's half-width, or to six digits if it is exact."""
+    """Write `value` to the first digit of its interval's half-width, or to the second if that starts below 3.55.
+
+    A value that is exact gets six digits.
+    """
     if math.isnan(value):
         return "–"
-    if not math.isfinite(value + half_width) or half_width <= 1e-9 * abs(value):
+    if not math.isfinite(value + half_width) or half_width <= min(1e-9 * abs(value), 1e-6 + 1e-15 * abs(value)):
         return f"{value:.6g}"
-    decimals = 1 - math.floor(math.log10(half_width))
+    decimals = -math.floor(math.log10(half_width / 3.55))
     rounded = round(value, decimals) + 0.0
     if -6 <= decimals <= 8 or rounded == 0:
         return f"{rounded:.{max(decimals, 0) if decimals <= 8 else 0}f}"

@@ -105,7 +105,7 @@ def running_means(
         span = [start * step, result.length * step]
         axes.fill_between(span, result.low, result.high, color=BLUE, alpha=0.2, linewidth=0, label=text)
         if start:
-            axes.axvspan(0, start * step, color=ORANGE, alpha=0.15, linewidth=0, label=f"warm-up: {start:,} values")
+            axes.axvspan(0, start * step, color=ORANGE, alpha=0.15, linewidth=0, label=f"warm-up: first {start:,}")
     return _with_legend(figure)
 
 

@@ -110,18 +110,22 @@ def _other_model(evidence: Evidence, failed: list[str]) -> str:
     return "Fit model='auto' to more points, transform the response or narrow the region, and validate on new runs."
 
 
+def _rounded(size: float, digits: int) -> str:
+    return f"{float(f'{size:.{digits}g}'):g}"
+
+
 def _figures(evidence: Evidence, sizes: Sizes) -> str:
     points = int(pd.notna(evidence.predicted).sum())
     # An R² just short of 1 must not be rounded up to it.
     r2 = "" if pd.isna(sizes.r2) else ", R² is above 0.9999" if sizes.r2 > 0.9999 else f", R² is {sizes.r2:.4g}"
     text = (
-        f"At {points:,} point{'s' * (points > 1)} the RMSE is {sizes.rmse:.3g}{r2} "
-        f"and the largest error is {sizes.max_error:.3g}."
+        f"At {points:,} point{'s' * (points > 1)} the RMSE is {_rounded(sizes.rmse, 3)}{r2} "
+        f"and the largest error is {_rounded(sizes.max_error, 3)}."
     )
     if not evidence.noisy:
         return text
     source = "Simulation noise" if evidence.noise.measured else "Noise, inferred without replications,"
     return (
-        f"{text} {source} alone gives an RMSE of {sizes.noise:.2g}, "
-        f"which leaves {sizes.model_error:.2g} for the metamodel."
+        f"{text} {source} alone gives an RMSE of {_rounded(sizes.noise, 2)}, which leaves "
+        f"{_rounded(sizes.model_error, 2)} for the metamodel, the noise in its own runs included."
     )

@@ -83,7 +83,7 @@ def predicted(result: Validation | Fit, *, unit: str = "") -> Figure:
     _dots(axes, simulated[~wrong], prediction[~wrong])
     axes.scatter(simulated[wrong], prediction[wrong], s=22, color=ORANGE, marker="D")
     axes.set(
-        xlabel=label(f"Simulated {result.response}", unit, width=45), ylabel=label(f"Predicted {result.response}", unit)
+        xlabel=label(f"Observed {result.response}", unit, width=45), ylabel=label(f"Predicted {result.response}", unit)
     )
     return figure
 
@@ -106,4 +106,4 @@ def _errors(axes: Axes, result: Validation, unit: str) -> None:
         )
     if noisy:
         axes.legend(frameon=False, fontsize=8, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    axes.set(xlabel=label(f"Predicted {result.response}", unit, width=45), ylabel=label("Simulated − predicted", unit))
+    axes.set(xlabel=label(f"Predicted {result.response}", unit, width=45), ylabel=label("Observed − predicted", unit))

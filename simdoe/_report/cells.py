@@ -55,7 +55,7 @@ def factor_value(value: Any, factor: doe.Factor | None = None) -> str:
         return f"{value:.6g}" if isinstance(value, float) else str(value)
     if factor.log or value in (factor.low, factor.high):
         return number(value, 4 if factor.log else 12)
-    return doe.format_estimate(value, (factor.high - factor.low) / 50)
+    return doe.format_estimate(value, (factor.high - factor.low) / 100)
 
 
 def as_shown(value: Any, factor: doe.Factor) -> Any:

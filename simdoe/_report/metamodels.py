@@ -143,7 +143,7 @@ def validation_blocks(check: metamodel.Validation, *, unit: str = "") -> list[Bl
     blocks: list[Block] = [
         f"{check.method} {check.explanation} Next step: {check.next_step}",
         Plot(
-            f"Predicted against simulated {check.response}, and the errors.",
+            f"Predicted against observed {check.response}, and the errors.",
             drawn("metamodel", "predicted", check, unit=unit),
         ),
     ]

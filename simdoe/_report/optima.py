@@ -53,7 +53,7 @@ def trust_lines(best: optimize.Optimum) -> list[str]:
         return []
     if not best.confirmations:
         return ["These figures are a metamodel's predictions. Confirm them with fresh runs."]
-    if best.high > best.low:
+    if (best.responses["high"] > best.responses["low"]).any():
         source = f"The figures come from {best.confirmations} fresh runs, so no luck of the search is in them."
     else:
         source = "The model gave the same result each time it ran at this setting, so the figures are exact."
