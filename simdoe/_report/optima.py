@@ -56,7 +56,7 @@ def trust_lines(best: optimize.Optimum) -> list[str]:
     if (best.responses["high"] > best.responses["low"]).any():
         source = f"The figures come from {best.confirmations} fresh runs, so no luck of the search is in them."
     else:
-        source = "The model gave the same result each time it ran at this setting, so the figures are exact."
+        source = "The model gave the same result whenever a run was repeated, so the figures have no interval."
     if best.method not in _METHODS:
         return [source]
     return [
