@@ -118,6 +118,8 @@ def _trust_lines(result: StudyResult) -> list[str]:
                 " The optimum's figures do not rest on it." if result.optimum and result.optimum.feasible else ""
             )
             lines.append(f"{subject} failed its validation, so take its plots as rough.{confirmed}")
+    if result._study.keys.optimize.method == "metamodel" and result.optimum and result.optimum.feasible:
+        lines.append("The setting is the metamodel's optimum. No search checked it, so a better one may exist.")
     status = result.table["status"]
     lost = int((status != "ok").sum())
     made = cells.counted(len(status), "run")

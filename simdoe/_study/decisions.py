@@ -31,6 +31,8 @@ def find_optimum(bench: Bench, result: StudyResult) -> StudyResult:
         return result
     predicted = _predicted_optimum(bench, result)
     start = _best_run(bench, result) if predicted is None else predicted.x or None
+    if len(study.goals) == 1 and not all(check.valid for check in result.validations.values()):
+        start = _best_run(bench, result) or start
     restored = worth_restoring(bench, result, start) if start and keys.method != "metamodel" else ()
     held = {name: value for name, value in result.held.items() if name not in restored}
     start = start and start | {name: result.held[name] for name in restored}

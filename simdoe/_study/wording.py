@@ -33,6 +33,7 @@ _PHRASES = {
     "is not a database. Choose another path": "is not a database. Delete it, or choose another folder",
     "malformed. Choose another path": "malformed. Delete it, or choose another folder",
     "or list the model's terms without it": "switch [design] off, or list terms without it in fit.model",
+    "Use doe.plan(factors, max_runs=": 'Use kind = "auto" (runs = ',
     "max_runs=": "runs = ",
     "The nearest is runs=": "The nearest is runs = ",
     **{f"doe.{function}": f'design.kind = "{kind}"' for function, kind in _KINDS.items()},

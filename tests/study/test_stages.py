@@ -127,6 +127,12 @@ def test_failed_metamodel_is_replaced(command, bowl):
     assert "Steps to these metamodels" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+def test_search_does_not_start_from_a_failed_metamodel(command, bowl):
+    run(command, bowl('[fit]\nmodel = "linear"\n[validate]\nrounds = 1\n[optimize]\nbudget = 10'))
+    first = pd.read_csv("out/results.csv").query("stage == 'optimisation'").iloc[0]
+    assert first["cost"] < 13  # The best corner, where a plane has its optimum, costs 23.
+
+
 def test_unstable_points_are_named_and_left_out(command, examples, write):
     text = (examples / "queue.toml").read_text().replace('capacity = "places"', "").replace("places  =", "# ")
     text = text.replace("high = 2", "high = 4").replace('"max"', '"min"')
