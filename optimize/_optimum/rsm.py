@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import doe
-from optimize._optimum.first_order import climb
-from optimize._optimum.region import Region
-from optimize._optimum.second_order import SecondOrder
+from optimize._optimum.local.first_order import climb
+from optimize._optimum.local.region import Region
+from optimize._optimum.local.second_order import SecondOrder
 from optimize._problem.confirmation import conclude
 from optimize._problem.experiment import open_experiment
 from optimize._problem.goals import Goals, Objective

@@ -8,7 +8,7 @@ from simdoe._cli.shared import Options, check_outputs, model_or_terms, read, sho
 from simdoe._messages import collected_warnings
 from simdoe._report import cells
 from simdoe._report.data import design_data
-from simdoe._report.designs import design_page, richest_model
+from simdoe._report.subjects.designs import design_page, richest_model
 
 
 def check(options: Options) -> None:

@@ -7,7 +7,7 @@ import sim
 from simdoe._analysis.samples import read_samples
 from simdoe._cli.shared import Options, check_outputs, number_or_word, read, show
 from simdoe._messages import collected_warnings
-from simdoe._report.comparisons import comparisons_page
+from simdoe._report.subjects.comparisons import comparisons_page
 
 
 def compare(options: Options) -> None:

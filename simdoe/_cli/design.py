@@ -20,8 +20,8 @@ from simdoe._files import write_run_sheet
 from simdoe._formula import parse_constraint
 from simdoe._messages import collected_warnings
 from simdoe._report.data import design_data
-from simdoe._report.designs import design_page
-from simdoe._study.factors import read_factors
+from simdoe._report.subjects.designs import design_page
+from simdoe._study.file.factors import read_factors
 
 _NUMBER = r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*"
 _RANGE = re.compile(rf"(.+)=({_NUMBER}):({_NUMBER})(?::(\w+))?", re.DOTALL)

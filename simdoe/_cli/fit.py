@@ -9,8 +9,8 @@ from simdoe._analysis.runs import choose_response, read_fresh, read_sheet
 from simdoe._cli.shared import Options, check_outputs, model_or_terms, number_or_word, read, show
 from simdoe._files import write_run_sheet
 from simdoe._messages import collected_warnings
-from simdoe._report.analysis import analysis_page
 from simdoe._report.data import analysis_data
+from simdoe._report.subjects.analysis import analysis_page
 
 
 def fit(options: Options) -> None:

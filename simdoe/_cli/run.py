@@ -12,7 +12,7 @@ from simdoe._cli.exits import FAILED, stop
 from simdoe._cli.shared import Options, print_warnings
 from simdoe._messages import collected_warnings
 from simdoe._report.data import as_json, study_data
-from simdoe._report.study import study_page
+from simdoe._report.subjects.study import study_page
 from simdoe._report.terminal import as_text, harmless
 from simdoe._study.pipeline import run_study
 

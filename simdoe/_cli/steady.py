@@ -4,7 +4,7 @@ import sim
 from simdoe._analysis.series import read_series
 from simdoe._cli.shared import Options, check_outputs, read, show
 from simdoe._messages import collected_warnings
-from simdoe._report.series import series_page
+from simdoe._report.subjects.series import series_page
 
 
 def steady(options: Options) -> None:

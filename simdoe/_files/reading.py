@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 import doe
-from simdoe._files import legend, levels, names, numbers
-from simdoe._files.grid import Grid, read_grid
-from simdoe._files.layout import Layout, find_layout
+from simdoe._files import legend, names
+from simdoe._files.parsing import levels, numbers
+from simdoe._files.parsing.grid import Grid, read_grid
+from simdoe._files.parsing.layout import Layout, find_layout
+from simdoe._files.parsing.text import read_bytes
 from simdoe._files.table import Table
-from simdoe._files.text import read_bytes
 from simdoe._files.writing import unescape
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}

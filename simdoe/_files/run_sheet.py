@@ -9,9 +9,9 @@ import pandas as pd
 
 import doe
 from simdoe._files import legend, names
-from simdoe._files.grid import read_grid
+from simdoe._files.parsing.grid import read_grid
+from simdoe._files.parsing.text import read_bytes
 from simdoe._files.reading import read_table
-from simdoe._files.text import read_bytes
 from simdoe._files.writing import render, write_atomically
 
 _OWN_COLUMNS = ("run", "block", "note", *names.RESULT_COLUMNS)

@@ -8,7 +8,7 @@ import pandas as pd
 
 import doe
 from simdoe._files import names
-from simdoe._files.numbers import MISSING, is_number
+from simdoe._files.parsing.numbers import MISSING, is_number
 
 _SIGNS = {"-": -1, "−": -1, "–": -1, "0": 0, "+": 1}
 _RANKS = {"low": 0, "lo": 0, "medium": 1, "mid": 1, "middle": 1, "high": 2, "hi": 2}

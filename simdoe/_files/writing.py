@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from simdoe._files.numbers import is_number
+from simdoe._files.parsing.numbers import is_number
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _FORMULA = re.compile(r"'*\s*[-+=@].", re.DOTALL)

@@ -10,9 +10,10 @@ import metamodel
 import optimize
 import sim
 from simdoe._files import protect_run_sheet, write_atomically
-from simdoe._report import cells, comparisons, designs, metamodels, optima, screening, series
+from simdoe._report import cells
 from simdoe._report.page import Page, Section, Table, as_html
-from simdoe._report.study import study_page
+from simdoe._report.subjects import comparisons, designs, metamodels, optima, screening, series
+from simdoe._report.subjects.study import study_page
 from simdoe._study.result import StudyResult
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import doe
 import sim
 from simdoe._formula import Formula
-from simdoe._study.study import Study
+from simdoe._study.file.study import Study
 
 Rule = doe.Constraint | Callable[[Mapping[str, Any]], bool]
 Tell = Callable[[int, int], None]
@@ -35,14 +35,14 @@ class Bench:
         """Return random numbers of its own for each purpose, so that switching one stage off changes no other."""
         return np.random.default_rng([self.study.keys.seed, zlib.crc32(purpose.encode())])
 
-    def running(self, stage: str) -> dict[str, Any]:
+    def running(self, stage: str, *, shown: bool = True) -> dict[str, Any]:
         """Return the options that every function takes which runs the model."""
         keys = self.study.keys
         return {
             **self.place,
             "rng": self.rng(stage),
             "warmup": None if keys.run.warmup == "none" else keys.run.warmup,
-            "progress": self.watch(stage),
+            "progress": shown and self.watch(stage),
         }
 
     def replicating(self) -> dict[str, Any]:

@@ -13,8 +13,8 @@ import optimize
 from simdoe._files import read_table
 from simdoe._messages import collected_warnings
 from simdoe._study.bench import Bench
-from simdoe._study.factors import checked_value
-from simdoe._study.parse import at_key
+from simdoe._study.file.factors import checked_value
+from simdoe._study.file.parse import at_key
 from simdoe._study.probes import draws_random_numbers
 from simdoe._study.result import StudyResult
 from simdoe._study.screening import worth_restoring

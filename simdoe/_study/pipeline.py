@@ -15,12 +15,12 @@ from simdoe._files import protect_run_sheet, write_atomically, write_table
 from simdoe._messages import collected_warnings
 from simdoe._report.data import as_json, study_data
 from simdoe._report.page import as_html
-from simdoe._report.study import study_page
+from simdoe._report.subjects.study import study_page
 from simdoe._study import decisions, screening, surface
 from simdoe._study.bench import Bench, Tell
+from simdoe._study.file.study import Study, load_study
 from simdoe._study.probes import can_run_apart
 from simdoe._study.result import StudyResult
-from simdoe._study.study import Study, load_study
 from simdoe._study.wording import reworded, study_warnings
 
 Stage = Callable[[Bench, StudyResult], StudyResult]

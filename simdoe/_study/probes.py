@@ -8,7 +8,7 @@ from typing import Any
 import doe
 import sim
 from simdoe._study.bench import Bench
-from simdoe._study.study import Study
+from simdoe._study.file.study import Study
 
 
 def can_run_apart(study: Study) -> bool:
@@ -26,7 +26,7 @@ def is_deterministic(bench: Bench, design: doe.Design, held: Mapping[str, Any]) 
     if bench.saw_noise():
         return False
     settings = design.table.drop_duplicates().to_dict("records")
-    options: dict[str, Any] = bench.running("design") | {"progress": False}
+    options: dict[str, Any] = bench.running("design", shown=False)
     rng, common = options.pop("rng"), bench.study.keys.run.random_numbers != "independent"
     with sim.Runner(bench.model(held), **options) as runner:
         # These are the design's own first runs, so with a store they cost nothing.
@@ -53,7 +53,7 @@ def draws_random_numbers(bench: Bench, settings: list[dict[str, Any]], held: Map
         # No factor has this name.
         return {"stage": float(rng.bit_generator.state != before or rng.bit_generator.seed_seq.n_children_spawned)}
 
-    options: dict[str, Any] = bench.running("draws") | {"progress": False, "store": None}
+    options: dict[str, Any] = bench.running("draws", shown=False) | {"store": None}
     rng = options.pop("rng")
     with sim.Runner(sim.Model(drew, fixed=model.fixed), **options) as runner:
         runs = runner.run(settings, rng=rng).table

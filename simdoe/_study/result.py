@@ -10,7 +10,7 @@ import doe
 import metamodel
 import optimize
 import sim
-from simdoe._study.study import Study
+from simdoe._study.file.study import Study
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,7 +60,7 @@ class StudyResult:
         return tuple(name for name in self._study.factors if name not in self.held)
 
     def __repr__(self) -> str:
-        from simdoe._report.study import study_page
+        from simdoe._report.subjects.study import study_page
         from simdoe._report.terminal import as_text
 
         return as_text(study_page(self), warnings=True)

@@ -12,9 +12,9 @@ import doe
 import optimize
 import sim
 from simdoe._study.bench import Bench
-from simdoe._study.parse import at_key
+from simdoe._study.file.parse import at_key
+from simdoe._study.file.schema import ScreenKeys
 from simdoe._study.result import StudyResult
-from simdoe._study.schema import ScreenKeys
 
 MOST_FOR_A_FRACTION = 30
 _PILOT_SETTINGS = 12

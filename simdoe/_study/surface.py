@@ -13,7 +13,7 @@ import optimize
 import sim
 from simdoe._designs import build_design
 from simdoe._study.bench import Bench
-from simdoe._study.parse import at_key
+from simdoe._study.file.parse import at_key
 from simdoe._study.probes import is_deterministic
 from simdoe._study.result import StudyResult
 

@@ -22,7 +22,7 @@ import optimize
 import sim
 import simdoe
 from simdoe._cli.app import app
-from simdoe._study import schema
+from simdoe._study.file import schema
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

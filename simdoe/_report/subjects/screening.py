@@ -7,9 +7,9 @@ import pandas as pd
 import doe
 import optimize
 from simdoe._report import cells
-from simdoe._report.designs import confounding_blocks
-from simdoe._report.metamodels import effect_blocks
 from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
+from simdoe._report.subjects.designs import confounding_blocks
+from simdoe._report.subjects.metamodels import effect_blocks
 
 Screening = optimize.Screening | optimize.FactorialScreening
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simdoe._files import legend
-from simdoe._files.delimited import WHITESPACE
-from simdoe._files.grid import Grid
-from simdoe._files.numbers import MISSING, is_number
+from simdoe._files.parsing.delimited import WHITESPACE
+from simdoe._files.parsing.grid import Grid
+from simdoe._files.parsing.numbers import MISSING, is_number
 
 _SAMPLE = 200
 _UNIT = re.compile(r"\[.*\]|\(.*\)|[-–]")

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import doe
 import metamodel
 from simdoe._analysis.fit import Analysis
-from simdoe._report import cells, designs, metamodels, optima
+from simdoe._report import cells
 from simdoe._report.page import Block, Page, Section, Table
-from simdoe._report.study import versions
+from simdoe._report.subjects import designs, metamodels, optima
+from simdoe._report.subjects.study import versions
 
 
 def analysis_page(found: Analysis, paths: Sequence[str]) -> Page:

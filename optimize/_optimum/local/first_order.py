@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from optimize._optimum.region import Region, corners
+from optimize._optimum.local.region import Region, corners
 from optimize._problem.experiment import Experiment
 
 _SHARE_OF_BUDGET = 0.2

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, repeat
 
-from simdoe._files.numbers import is_number
+from simdoe._files.parsing.numbers import is_number
 
 WHITESPACE, ONE_COLUMN = " ", ""
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optimize._optimum.local_fit import LocalFit
-from optimize._optimum.region import Region, corners
+from optimize._optimum.local.local_fit import LocalFit
+from optimize._optimum.local.region import Region, corners
 from optimize._problem.experiment import Experiment
 from optimize._problem.goals import violation
 from optimize._surfaces.information import most_informative

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 import doe
-from simdoe._files import delimited, legend
-from simdoe._files.text import MAX_BYTES, decode
+from simdoe._files import legend
+from simdoe._files.parsing import delimited
+from simdoe._files.parsing.text import MAX_BYTES, decode
 
 MAX_CELLS = 30_000_000
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 import optimize
 import simdoe
-from simdoe._report import cells, designs, metamodels, optima, screening, series
+from simdoe._report import cells
 from simdoe._report.page import Block, Listing, Page, Section, Table
+from simdoe._report.subjects import designs, metamodels, optima, screening, series
 from simdoe._study.result import StudyResult
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "optuna")
@@ -144,7 +145,7 @@ def _design_blocks(result: StudyResult) -> list[Block]:
     if result.design is not None and result.results is not None:
         design, made = result.design, cells.counted(len(result.results.table), "run")
         size = f"The main design has {cells.counted(len(design), 'point')} and, with replications, {made}."
-        blocks.append("\n".join([f"{size} {design.reason or f'{design.name}.'}", *design.confounding]))
+        blocks.append("\n".join([f"{size} {design.reason or f'{design.name}.'}", designs.confounding_text(design)]))
         blocks += [*designs.runs_blocks(result.design)[:-1], _means_table(result)]
     return blocks
 

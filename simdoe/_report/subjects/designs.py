@@ -55,9 +55,14 @@ def _range(factor: doe.Factor) -> str:
     return f"{factor.low:.10g} to {factor.high:.10g}"
 
 
+def confounding_text(design: doe.Design) -> str:
+    """Tell what the runs confound, without the pointer to a Python method."""
+    return "\n".join(design.confounding).replace("; aliases() lists all", "")
+
+
 def confounding_blocks(design: doe.Design) -> list[Block]:
     """Tell what the runs confound, in words and as a map."""
-    blocks: list[Block] = ["\n".join(design.confounding)]
+    blocks: list[Block] = [confounding_text(design)]
     if 1 < len(design.factors) <= _MOST_FOR_PAIRS:
         caption = "How far each pair of effects is confounded: 0 is not at all, 1 is completely."
         blocks.append(Plot(caption, drawn("doe", "alias_map", design)))

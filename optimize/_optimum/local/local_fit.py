@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optimize._optimum.region import Region
+from optimize._optimum.local.region import Region
 from optimize._problem.experiment import Experiment
 from optimize._problem.solver import solve
 from optimize._surfaces.hazard import Hazard
