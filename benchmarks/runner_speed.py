@@ -92,7 +92,7 @@ def report(scale):
         print(f"  the same call again: {small['resumed']:.2f} s")
         print(f"  {many:,} runs: {large['fresh']:.1f} s, {large['fresh'] / small['fresh']:.1f} × as long (linear: 10)")
         print(f"  peak memory: {large['memory']:.0f} MB (target: under 1000)")
-    runs = 200 if scale == 1 else 40
+    runs = 400 if scale == 1 else 40
     (one,), (cold, warm) = apart(with_workers, runs, 1), apart(with_workers, runs, 2)
     print(f"{runs} runs of a 50 ms model: {one:.1f} s with one worker")
     print(f"  two workers: {one / cold:.2f} × as fast with their start, {one / warm:.2f} × once started (target: 1.7)")

@@ -76,7 +76,7 @@ def fit_blocks(
             Plot("Lines that are not parallel show an interaction.", drawn("metamodel", "interactions", fit, unit=unit))
         )
     if (comparison := getattr(fit, "comparison", None)) is not None:
-        blocks.append(Table("Candidates by cross-validation", cells.plain(comparison, "model", 3), brief=brief))
+        blocks.append(Table("Candidates by cross-validation", cells.plain(comparison, "model"), brief=brief))
     if isinstance(fit, metamodel.PolynomialFit):
         blocks += _polynomial_blocks(fit, brief)
     elif isinstance(fit, metamodel.SplineFit):
