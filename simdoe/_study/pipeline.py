@@ -54,7 +54,8 @@ def run_study(
     sim.ModelError
         If the model's first runs all fail. A later failure is in the result's `failure`.
     """
-    study, workers = load_study(path), doe.whole_number("workers", workers, least=1)
+    with collected_warnings() as on_reading:
+        study, workers = load_study(path), doe.whole_number("workers", workers, least=1)
     folder = None if out is None else _prepared(Path(out))
     place = {"workers": workers, "executor": executor, "store": folder and folder / "runs.sqlite", "retry": retry}
     place["timeout"] = study.keys.model.timeout
@@ -63,7 +64,7 @@ def run_study(
     with _progress_bars(progress) as watch, collected_warnings() as found:
         bench = Bench(study, place, watch, found)
         result, mistake = _run_stages(bench)
-    result = replace(result, table=bench.table(), warnings=study_warnings(found))
+    result = replace(result, table=bench.table(), warnings=study_warnings([*on_reading, *found]))
     if folder is not None:
         write_table(result.table, folder / "results.csv")
         write_atomically(folder / "summary.json", as_json(study_data(result)))

@@ -226,3 +226,9 @@ def test_pareto_front(command, write):
     path = write("study.toml", f'[model]\npython = "model.py:f"\n{tables}[optimize]\nmethod = "pareto"\nbudget = 120')
     front = pd.DataFrame(run(command, path)["front"]["table"])
     assert len(front) >= 5 and front["x"].between(-0.1, 1.1).all() and front["z"].abs().max() < 0.2
+
+
+def test_guessed_encoding_of_a_study_file_is_reported(command, bowl):
+    path = bowl("[optimize]\nenabled = false\n[fit]\nenabled = false")
+    path.write_bytes('title = "Größe der Öfen"\n'.encode("cp1252") + path.read_bytes())
+    assert any("not UTF-8" in text for text in run(command, path)["warnings"])
