@@ -15,7 +15,8 @@ from optimize._calibration.observations import Observations, per_response, read_
 from optimize._calibration.search import Found, Point, Search
 from optimize._calibration.surface import term_count
 from optimize._calibration.uncertainty import assess
-from optimize._screening.options import announce, listing, positive, risk
+from optimize._problem.optimum import announce
+from optimize._screening.options import listing, positive, risk
 from optimize._screening.sampler import Sampler
 
 MAX_PARAMETERS = 50

@@ -11,7 +11,8 @@ import numpy as np
 
 import doe
 import sim
-from optimize._screening.options import announce, listing
+from optimize._problem.optimum import announce
+from optimize._screening.options import listing
 from optimize._screening.sampler import Sampler
 from optimize._screening.screening import IMPORTANT, UNDECIDED, UNIMPORTANT, Criterion, Levels, Screening, conclude
 

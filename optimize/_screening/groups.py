@@ -10,8 +10,8 @@ import numpy as np
 
 import doe
 import sim
+from optimize._problem.optimum import announce
 from optimize._screening.contrasts import Contrasts, design_runs, measure
-from optimize._screening.options import announce
 from optimize._screening.sampler import Sampler
 from optimize._screening.screening import IMPORTANT, UNDECIDED, UNIMPORTANT, Criterion, Levels, Screening, conclude
 

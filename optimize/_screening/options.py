@@ -1,12 +1,9 @@
 """Checks and wording that screening, selection and calibration share."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
-
-import doe
 
 
 def positive(name: str, value: Any) -> float:
@@ -26,12 +23,6 @@ def risk(name: str, probability: Any) -> float:
 def listing(names: Sequence[object]) -> str:
     """Write the first few names."""
     return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
-
-
-def announce(found: Iterable[str]) -> None:
-    """Emit a result's warnings at the line that called the public function."""
-    for text in found:
-        warnings.warn(text, doe.StudyWarning, stacklevel=3)
 
 
 def printed(explanation: str, table: object, found: Iterable[str]) -> str:

@@ -12,7 +12,8 @@ import pandas as pd
 
 import doe
 import sim
-from optimize._screening.options import announce, listing, positive, printed, risk
+from optimize._problem.optimum import announce
+from optimize._screening.options import listing, positive, printed, risk
 from optimize._screening.sampler import Sampler
 
 MAX_SYSTEMS = 5_000

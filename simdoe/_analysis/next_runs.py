@@ -10,6 +10,7 @@ import pandas as pd
 import doe
 import metamodel
 import optimize
+from simdoe._analysis.curvature import is_curved, stationary_point
 from simdoe._analysis.runs import widened
 from simdoe._messages import collected_warnings
 
@@ -44,13 +45,13 @@ def advise(
     if _is_path(design):
         return _leave_path(fit, goal)
     is_polynomial = isinstance(fit, metamodel.PolynomialFit)
-    curved = not is_polynomial or any("^" in term for term in fit.terms)
+    curved = is_curved(fit)
     if is_polynomial and not curved and fit.curvature.p < 1 - level:
         return _add_axial_points(fit, design, inside)
     active = effects.active if effects else []
     if is_polynomial and not fit.f.p <= 1 - level and not set(active) & set(fit.terms):
         return _without_effects(fit, design, level)
-    stationary = _stationary(fit) if is_polynomial and curved else None
+    stationary = stationary_point(fit)
     if goal is None and stationary is not None and stationary.inside and stationary.kind in ("minimum", "maximum"):
         goal = stationary.kind[:3]
     if goal is None:
@@ -135,13 +136,6 @@ def _with_terms(fit: metamodel.PolynomialFit, wanted: Callable[[doe.Term], bool]
     factors = fit.factors
     terms = [term.label(list(factors)) for term in doe.model_terms(factors, list(fit.terms)) if wanted(term)]
     return metamodel.fit(fit.runs, fit.response, factors, terms or "linear", fit.block, transform=fit.transform)
-
-
-def _stationary(fit: metamodel.PolynomialFit) -> metamodel.Canonical | None:
-    try:
-        return fit.canonical()
-    except ValueError:
-        return None
 
 
 def _at_limits(setting: dict[str, Any], factors: dict[str, doe.Factor]) -> list[str]:

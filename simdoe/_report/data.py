@@ -10,8 +10,8 @@ import pandas as pd
 
 import doe
 import metamodel
+from simdoe._analysis.curvature import stationary_point
 from simdoe._analysis.fit import Analysis
-from simdoe._report.subjects.metamodels import stationary_point
 from simdoe._report.subjects.study import versions
 from simdoe._study.result import StudyResult
 

@@ -9,10 +9,11 @@ import numpy as np
 
 import doe
 import sim
+from optimize._problem.optimum import announce
 from optimize._screening.factorial.experiment import Experiment
 from optimize._screening.factorial.plan import Plan, Rule
 from optimize._screening.factorial.result import FactorialScreening, conclude
-from optimize._screening.options import announce, positive, risk
+from optimize._screening.options import positive, risk
 from optimize._screening.sampler import Sampler
 
 # The default budget, as a multiple of the first round of runs.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import doe
 import metamodel
+from simdoe._analysis.curvature import stationary_point
 from simdoe._analysis.fit import Analysis
 from simdoe._report import cells
 from simdoe._report.page import Block, Page, Section, Table
@@ -59,7 +60,7 @@ def _findings(found: Analysis, two_level: bool) -> list[Block]:
             blocks.append(f"Factors without a clear effect are left out of this prediction, and held at {where}.")
         if found.validation is not None and not found.validation.valid:
             blocks.append("The metamodel failed its validation, so this prediction may be far outside its interval.")
-    stationary = metamodels.stationary_point(fit)
+    stationary = stationary_point(fit)
     if stationary is not None and found.advice.action != "new design":
         # Its last sentence is advice, which the next step gives in full.
         blocks.append(stationary.explanation.rpartition(". ")[0] + ".")

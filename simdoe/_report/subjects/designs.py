@@ -21,19 +21,15 @@ def describe_design(design: doe.Design) -> str:
 
 def richest_model(design: doe.Design) -> str:
     """Return the richest of the named models that the design can estimate, or else the linear one."""
-    table = design.table
     if len(design.factors) <= _MOST_FOR_PAIRS:
-        points, curved = len(table.drop_duplicates()), len(doe.model_terms(design.factors, "quadratic"))
-        for model in ("quadratic", "interactions"):
-            terms = len(doe.model_terms(design.factors, model))
-            is_new = terms > len(design.factors) and (model != "quadratic" or curved > _pairs(design))
-            if is_new and terms < points and design.check(model).estimable:
+        points = len(design.table.drop_duplicates())
+        terms = {
+            model: len(doe.model_terms(design.factors, model)) for model in ("linear", "interactions", "quadratic")
+        }
+        for model, simpler in (("quadratic", "interactions"), ("interactions", "linear")):
+            if terms[simpler] < terms[model] < points and design.check(model).estimable:
                 return model
     return "linear"
-
-
-def _pairs(design: doe.Design) -> int:
-    return len(doe.model_terms(design.factors, "interactions"))
 
 
 def factor_table(factors: dict[str, doe.Factor]) -> Table:

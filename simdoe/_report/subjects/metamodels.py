@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import metamodel
+from simdoe._analysis.curvature import is_curved, stationary_point
 from simdoe._report import cells
 from simdoe._report.page import Block, Page, Plot, Section, Table, drawn
 
@@ -68,7 +69,7 @@ def fit_blocks(
     if len(fit.factors) <= _MOST_PANELS:
         caption = f"Predicted {fit.response} along each factor with its 95 % band, the others at {where}."
         blocks.append(Plot(caption, drawn("metamodel", "profiles", fit, at=at, unit=unit)))
-    if len(fit.factors) > 1 and _is_curved(fit):
+    if len(fit.factors) > 1 and is_curved(fit):
         caption = f"Predicted {fit.response} over pairs of factors, the others at {where}. Dots are runs."
         blocks.append(Plot(caption, drawn("metamodel", "contours", fit, at=at, unit=unit)))
     elif isinstance(fit, metamodel.PolynomialFit) and any(term not in fit.factors for term in fit.terms):
@@ -91,10 +92,6 @@ def fit_blocks(
     ]
 
 
-def _is_curved(fit: metamodel.Fit) -> bool:
-    return not isinstance(fit, metamodel.PolynomialFit) or any("^" in term for term in fit.terms)
-
-
 def _polynomial_blocks(fit: metamodel.PolynomialFit, brief: bool) -> list[Block]:
     coded, natural = (cells.estimates(t, "estimate", "term", fit.level) for t in (fit.coefficients, fit.natural))
     named = {"All terms together": fit.f, "Lack of fit": fit.lack_of_fit, "Curvature": fit.curvature}
@@ -114,16 +111,6 @@ def _polynomial_blocks(fit: metamodel.PolynomialFit, brief: bool) -> list[Block]
     if (found := stationary_point(fit)) is not None:
         blocks += [found.explanation, *canonical_tables(found, brief=brief)]
     return [block for block in blocks if block != ""]
-
-
-def stationary_point(fit: metamodel.Fit) -> metamodel.Canonical | None:
-    """Return the canonical analysis, if the metamodel is a second-order polynomial that allows one."""
-    if not isinstance(fit, metamodel.PolynomialFit) or not _is_curved(fit):
-        return None
-    try:
-        return fit.canonical()
-    except ValueError:
-        return None
 
 
 def canonical_tables(found: metamodel.Canonical, *, brief: bool = False) -> list[Block]:
