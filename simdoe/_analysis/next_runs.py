@@ -151,7 +151,7 @@ def _add_axial_points(fit: metamodel.PolynomialFit, design: doe.Design, inside: 
         except ValueError:
             terms = len(doe.model_terms(design.factors, "quadratic"))
             extra = max(terms + 4 - len(cube.table.drop_duplicates()), 2 * len(design.factors))
-            whole = doe.optimal(design.factors, model="quadratic", runs=len(cube) + extra, augment=cube, rng=0)
+            whole = doe.optimal(design.factors, model="quadratic", runs=extra, augment=cube, rng=0)
     added = doe.Design.from_table(whole.table.iloc[len(cube) :], design.factors)
     reason += f"Make {len(added)} more runs, then give both files to simdoe fit for a second-order metamodel."
     return Advice("add axial points", reason, added)

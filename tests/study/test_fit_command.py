@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import doe
 import metamodel
 
 ODD = ["Temp (°C)", "a:b", "class", "cost $ per $", "<b>x</b>", "=1+1"]
@@ -194,3 +195,13 @@ def test_misspelt_level_is_pointed_out(command, write):
     write("r.csv", "rule,y\n" + "fifo,1\nlifo,2\n" * 3 + "\uff46ifo,1.1\nfiof,1.2\n")
     warnings = command("check", "r.csv", "--response", "y").err
     assert "Row 9, column 'rule': the level 'fiof' occurs only here" in warnings and "read as 'fifo'" in warnings
+
+
+def test_curved_fraction_gets_only_the_runs_that_a_quadratic_lacks(command):
+    cube = doe.fractional_factorial(4, runs=8, center=4).table
+    noise = np.random.default_rng(0).normal(0, 0.1, len(cube))
+    cube.assign(y=3 * cube["A"] - 5 * cube["A"] ** 2 + noise).to_csv("r.csv", index=False)
+    added = pd.DataFrame(command("fit", "r.csv", "--response", "y", "--json").json["next"]["runs"])
+    # Fifteen coefficients and three settings to spare, less the nine that were run.
+    assert len(added) == 9
+    assert doe.Design.from_table(pd.concat([cube, added])).check("quadratic").estimable
